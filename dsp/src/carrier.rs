@@ -1,0 +1,277 @@
+//! Finds a carrier anywhere in the band and tells it from the receiver's DC spike.
+
+use std::f32::consts::{LN_2, TAU};
+use std::sync::Arc;
+
+use fearless_simd::{Level, dispatch};
+use num_complex::Complex32;
+use rustfft::{Fft, FftPlanner};
+
+use crate::{Hertz, SampleRate};
+
+/// The least duration of one spectrum in seconds, which makes a bin 2 to 4 kHz wide.
+const SEGMENT: f64 = 250e-6;
+/// One spectrum serves a block of this many segments.
+const SEGMENTS: usize = 4;
+/// Pieces of a block whose means show whether the line at 0 Hz moves.
+const PIECES: usize = 16;
+/// Lines nearer to 0 Hz than this many bins cannot be told from a DC spike.
+const CENTRE_BINS: usize = 4;
+/// Power over the noise in a bin that noise alone reaches once in 10^11 bins.
+const SIGNIFICANT: f32 = 25.0;
+/// The most that a DC spike is taken to exceed a carrier by, in amplitude.
+const STRONGEST_SPIKE: f32 = 30.0;
+/// Blocks for which a line at 0 Hz that has moved still counts as a carrier.
+const MEMORY: u32 = 64;
+/// Smaller errors, in hertz, are left to the phase tracker.
+const DEAD_BAND: f64 = 500.0;
+/// Errors up to this, in hertz, are closed by one `DEAD_BAND` per block: a sudden change would bend
+/// the phase in the middle of whatever is being received.
+const SLEW_RANGE: f64 = 16e3;
+
+/// What to take out of a block to leave its carrier alone at 0 Hz.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Tuning {
+    /// The carrier's distance from the centre of the band. 0 for one within about 10 kHz of it.
+    pub offset: Hertz,
+    /// The receiver's DC spike. It is learnt only while the carrier is clear of it.
+    pub dc: Complex32,
+}
+
+/// Follows the strongest carrier from block to block. It uses no absolute level.
+///
+/// A line at 0 Hz is a spike if it is perfectly still while a lone line stands elsewhere. One that
+/// turns or is modulated is a carrier.
+pub struct CarrierSearch {
+    rate: SampleRate,
+    fft: Arc<dyn Fft<f32>>,
+    window: Vec<f32>,
+    bins: Vec<Complex32>,
+    scratch: Vec<Complex32>,
+    power: Vec<f32>,
+    tuning: Tuning,
+    /// The uncertainty of `tuning.dc`, once there is an estimate.
+    dc_variance: Option<f32>,
+    centre_memory: u32,
+    locked: bool,
+}
+
+impl CarrierSearch {
+    /// A search that starts tuned to the centre.
+    pub fn new(rate: SampleRate) -> Self {
+        let len = ((rate.hz() * SEGMENT) as usize).next_power_of_two();
+        let fft = FftPlanner::new().plan_fft_forward(len);
+        Self {
+            rate,
+            // Hann, scaled so that a bin reads as an amplitude.
+            window: (0..len).map(|n| (1.0 - (TAU * n as f32 / len as f32).cos()) / len as f32).collect(),
+            bins: vec![Complex32::ZERO; len],
+            scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
+            power: vec![0.0; len],
+            fft,
+            tuning: Tuning::default(),
+            dc_variance: None,
+            centre_memory: 0,
+            locked: false,
+        }
+    }
+
+    /// The samples per block: a power of two that lasts 1 to 2 ms.
+    pub fn block_len(&self) -> usize {
+        SEGMENTS * self.window.len()
+    }
+
+    /// The tuning for `block`, which holds [`Self::block_len`] samples unless it is the last.
+    pub fn process(&mut self, block: &[Complex32]) -> Tuning {
+        let len = self.window.len();
+        let pieces: Vec<Moments> = block
+            .chunks_exact(self.block_len() / PIECES)
+            .map(|piece| Moments::of(Level::new(), piece, self.tuning.dc))
+            .collect();
+        // The strongest segment is the one most likely to hold a carrier, and the least modulated.
+        let strengths =
+            pieces.chunks_exact(PIECES / SEGMENTS).map(|of| of.iter().map(|piece| piece.power).sum());
+        let segment = match strengths.enumerate().max_by(|a, b| f32::total_cmp(&a.1, &b.1)) {
+            Some((index, _)) => &block[index * len..][..len],
+            None if self.locked => return self.tuning,
+            None => block,
+        };
+        self.transform(segment);
+
+        let noise = self.noise();
+        let centre = (0..CENTRE_BINS).flat_map(|bin| [bin, (len - bin) % len]).map(|bin| self.power[bin]);
+        let centre = centre.fold(0.0, f32::max);
+        let rival = self.strongest_off_centre().filter(|&bin| self.power[bin] > SIGNIFICANT * noise);
+        let rival_power = rival.map_or(0.0, |bin| self.power[bin]);
+        let moved = movement(&pieces) > rival_power.max(SIGNIFICANT * noise).max(1e-4 * centre);
+        self.centre_memory = if moved { MEMORY } else { self.centre_memory.saturating_sub(1) };
+
+        let wins = |&bin: &usize| {
+            // Sidebands of a carrier at the centre come in pairs.
+            let lone = self.power[len - bin] < 0.1 * rival_power;
+            rival_power > centre
+                || (self.centre_memory == 0 && lone && rival_power * STRONGEST_SPIKE.powi(2) > centre)
+        };
+        if let Some(bin) = rival.filter(wins) {
+            self.learn_dc(rival_power);
+            self.steer(self.frequency(bin));
+        } else if self.centre_memory > 0 {
+            if (self.bins[0] - self.tuning.dc).norm() < 0.5 * self.tuning.dc.norm() && moved {
+                // What was taken for a spike is being modulated.
+                (self.tuning.dc, self.dc_variance) = (Complex32::ZERO, None);
+            }
+            self.steer(0.0);
+        } else if (self.bins[0] - self.tuning.dc).norm_sqr() > (SIGNIFICANT * noise).max(0.25 * centre) {
+            self.steer(0.0);
+            self.locked = false;
+        } else {
+            self.locked = false;
+        }
+        self.tuning
+    }
+
+    fn transform(&mut self, segment: &[Complex32]) {
+        self.bins[segment.len()..].fill(Complex32::ZERO);
+        for ((bin, sample), weight) in self.bins.iter_mut().zip(segment).zip(&self.window) {
+            *bin = sample * weight;
+        }
+        self.fft.process_with_scratch(&mut self.bins, &mut self.scratch);
+        for (power, bin) in self.power.iter_mut().zip(&self.bins) {
+            *power = bin.norm_sqr();
+        }
+    }
+
+    /// The mean noise power in a bin, from the median of a sample of them.
+    fn noise(&self) -> f32 {
+        let mut sample: Vec<f32> = self.power.iter().step_by(self.power.len() / 64).copied().collect();
+        *sample.select_nth_unstable_by(32, f32::total_cmp).1 / LN_2
+    }
+
+    fn strongest_off_centre(&self) -> Option<usize> {
+        let outside = &self.power[CENTRE_BINS..=self.power.len() - CENTRE_BINS];
+        // Powers are not negative, so their bit patterns order as they do, and integers vectorise.
+        let most =
+            dispatch!(Level::new(), _ => outside.iter().fold(0, |most, power| power.to_bits().max(most)));
+        let bin = CENTRE_BINS + outside.iter().position(|power| power.to_bits() == most)?;
+        (self.power[bin] >= self.power[bin - 1].max(self.power[bin + 1])).then_some(bin)
+    }
+
+    /// The frequency of the line that peaks in `bin`, in hertz. The interpolation is exact for a Hann window.
+    fn frequency(&self, bin: usize) -> f64 {
+        let [below, peak, above] = [bin - 1, bin, bin + 1].map(|bin| f64::from(self.power[bin]).sqrt());
+        let turns =
+            (bin as f64 + 2.0 * (above - below) / (below + 2.0 * peak + above)) / self.power.len() as f64;
+        (turns - turns.round()) * self.rate.hz()
+    }
+
+    /// A Kalman step. Modulation leaks into bin 0, and the bins beside it show by how much.
+    fn learn_dc(&mut self, carrier_power: f32) {
+        let len = self.power.len();
+        let mut beside = [2, 3, 4, len - 4, len - 3, len - 2].map(|bin| self.power[bin]);
+        beside.sort_by(f32::total_cmp);
+        let drift = 1e-8 * carrier_power;
+        let doubt = 2.0 * beside[2] + drift + f32::MIN_POSITIVE;
+        let gain = self.dc_variance.map_or(1.0, |variance| (variance + drift) / (variance + drift + doubt));
+        self.tuning.dc += (self.bins[0] - self.tuning.dc) * gain;
+        self.dc_variance = Some(gain * doubt);
+    }
+
+    fn steer(&mut self, target: f64) {
+        let error = target - self.tuning.offset.0;
+        if error.abs() > SLEW_RANGE || (error.abs() > DEAD_BAND && !self.locked) {
+            self.tuning.offset.0 = target;
+        } else if error.abs() > DEAD_BAND {
+            self.tuning.offset.0 += DEAD_BAND.copysign(error);
+        }
+        self.locked = true;
+    }
+}
+
+/// The mean and mean power of some samples, about an origin.
+struct Moments {
+    mean: Complex32,
+    power: f32,
+}
+
+impl Moments {
+    /// `samples` holds a multiple of 16.
+    fn of(level: Level, samples: &[Complex32], origin: Complex32) -> Self {
+        let origins: [f32; 32] = std::array::from_fn(|lane| [origin.re, origin.im][lane % 2]);
+        let (mut sums, mut squares) = ([0.0; 32], [0.0; 32]);
+        dispatch!(level, _ => for values in bytemuck::cast_slice::<_, f32>(samples).as_chunks::<32>().0 {
+            for lane in 0..32 {
+                let value = values[lane] - origins[lane];
+                sums[lane] += value;
+                squares[lane] += value * value;
+            }
+        });
+        let total: Complex32 = sums.chunks(2).map(|pair| Complex32::new(pair[0], pair[1])).sum();
+        Self { mean: total / samples.len() as f32, power: squares.iter().sum::<f32>() / samples.len() as f32 }
+    }
+}
+
+/// The variance of the pieces' means.
+fn movement(pieces: &[Moments]) -> f32 {
+    let count = pieces.len().max(1) as f32;
+    let mean = pieces.iter().map(|piece| piece.mean).sum::<Complex32>() / count;
+    pieces.iter().map(|piece| (piece.mean - mean).norm_sqr()).sum::<f32>() / count
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{levels, rate, tone};
+    use crate::{Channel, Impairments};
+
+    /// The tuning after some lines, each `(hertz, amplitude)`, in noise at 10 MS/s.
+    fn settle(search: &mut CarrierSearch, lines: &[(f64, f32)]) -> Tuning {
+        let mut samples = vec![Complex32::ZERO; 4 * search.block_len()];
+        for &(hz, amplitude) in lines {
+            let line = tone(hz / 10e6, samples.len());
+            samples.iter_mut().zip(line).for_each(|(sample, line)| *sample += line * amplitude);
+        }
+        Channel::new(rate(10e6), Impairments { noise_rms: 0.01, ..Default::default() }).process(&mut samples);
+        let tunings: Vec<_> = samples.chunks(search.block_len()).map(|block| search.process(block)).collect();
+        tunings[3]
+    }
+
+    #[test]
+    fn finds_the_carrier_beside_a_weaker_or_stronger_spike() {
+        for hz in [-4.2e6, -37e3, 15e3, 3.1e6] {
+            for spike in [0.0, 0.1, 3.0] {
+                let tuning = settle(&mut CarrierSearch::new(rate(10e6)), &[(hz, 0.3), (0.0, spike)]);
+                assert!((tuning.offset.0 - hz).abs() < DEAD_BAND, "{hz} {spike}: {tuning:?}");
+                assert!((tuning.dc - spike).norm() < 0.002, "{hz} {spike}: {tuning:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_carrier_at_60_hz_is_kept_despite_a_spur() {
+        let tuning = settle(&mut CarrierSearch::new(rate(10e6)), &[(60.0, 0.3), (840e3, 0.02)]);
+        assert_eq!(tuning, Tuning::default());
+    }
+
+    #[test]
+    fn holds_without_a_carrier_and_follows_a_new_one() {
+        let mut search = CarrierSearch::new(rate(10e6));
+        let first = settle(&mut search, &[(1e6, 0.3), (0.0, 0.1)]);
+        assert_eq!(settle(&mut search, &[(0.0, 0.1)]), first);
+        assert!((settle(&mut search, &[(1.009e6, 0.1), (0.0, 0.1)]).offset.0 - 1.009e6).abs() < DEAD_BAND);
+    }
+
+    #[test]
+    fn moments_match_a_plain_loop() {
+        let origin = Complex32::new(0.3, -0.2);
+        for (level, len) in levels().into_iter().flat_map(|level| [16, 32, 208].map(|len| (level, len))) {
+            let about: Vec<_> = tone(0.003, len).iter().map(|sample| sample - origin).collect();
+            let moments = Moments::of(level, &tone(0.003, len), origin);
+            assert!((moments.mean - about.iter().sum::<Complex32>() / len as f32).norm() < 1e-5);
+            assert!(
+                (moments.power - about.iter().map(Complex32::norm_sqr).sum::<f32>() / len as f32).abs()
+                    < 1e-5
+            );
+        }
+    }
+}

@@ -1,0 +1,28 @@
+//! Signal blocks that know nothing of NFC.
+//!
+//! Streaming blocks share their verbs: `new` configures, `process` takes the next samples and
+//! `finish` releases what was held back. Hot loops pick their instruction set at run time, and each
+//! is tested against a plain loop.
+
+mod carrier;
+mod channel;
+mod convert;
+mod correlate;
+mod mixer;
+mod phase;
+mod planar;
+mod resample;
+#[cfg(test)]
+mod testing;
+mod units;
+
+pub use carrier::{CarrierSearch, Tuning};
+pub use channel::{Channel, Impairments};
+pub use convert::{Encoding, mend};
+pub use correlate::{Correlator, Integrator};
+pub use mixer::Mixer;
+pub use num_complex::Complex32;
+pub use phase::PhaseTracker;
+pub use planar::Planar;
+pub use resample::Resampler;
+pub use units::{Hertz, SampleRate, Seconds, UnitError};

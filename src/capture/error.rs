@@ -1,0 +1,61 @@
+//! What can go wrong with a capture.
+
+use std::io;
+
+use crate::UnitError;
+
+/// Why a capture cannot be read or written. Each message ends with what to do.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum CaptureError {
+    /// The system refused.
+    #[error("{0}; {advice}", advice = advice(.0))]
+    Io(#[from] io::Error),
+    /// There is not a single byte.
+    #[error("it is empty; check that the recording worked")]
+    Empty,
+    /// Neither the name nor the content says how the samples are stored.
+    #[error("unknown format; say how the samples are stored with --input-format cs8, cu8, cs16, cf32 or wav")]
+    UnknownFormat,
+    /// This word names no format.
+    #[error("{0:?} is not a capture format; use cs8, cu8, cs16, cf32 or wav")]
+    UnknownFormatName(String),
+    /// Raw samples came without their rate.
+    #[error("raw samples do not record their sample rate; give it with --rate, such as --rate 10M")]
+    MissingRate,
+    /// The header's sample rate is unusable.
+    #[error("{0}; if the header is wrong, give the true rate with --rate")]
+    HeaderRate(UnitError),
+    /// The header is not that of a WAV file, for this reason.
+    #[error("not a usable WAV file: {0}; if it holds raw samples, give --input-format and --rate")]
+    BadWav(&'static str),
+    /// A WAV file has this many channels.
+    #[error("it has {0} channels; save it with two (I and Q) or one (the envelope)")]
+    Channels(u16),
+    /// A WAV file's samples are stored in a way that is not supported.
+    #[error("its samples are {bits}-bit, in WAV format {tag}; save it as 16-bit PCM")]
+    WavEncoding {
+        /// The header's format tag.
+        tag: u16,
+        /// Bits per value.
+        bits: u16,
+    },
+    /// The samples do not fit a WAV file.
+    #[error(
+        "a WAV file holds up to 4 GiB, at a whole-number rate below 1 GS/s; write raw samples, such as .cs16"
+    )]
+    BeyondWav,
+    /// An envelope was to be written in a raw format.
+    #[error("the raw formats hold I/Q only; write an envelope as .wav")]
+    RawEnvelope,
+}
+
+fn advice(error: &io::Error) -> &'static str {
+    match error.kind() {
+        io::ErrorKind::NotFound => "check the path",
+        io::ErrorKind::PermissionDenied => "check its permissions",
+        io::ErrorKind::IsADirectory => "name a file in it",
+        io::ErrorKind::StorageFull => "free some space",
+        _ => "check the file and its disk",
+    }
+}

@@ -1,0 +1,40 @@
+//! How a command ends when it cannot finish.
+
+use std::fmt::Display;
+use std::io;
+use std::process::ExitCode;
+
+use nfcscope::capture::CaptureError;
+
+#[derive(Debug)]
+pub enum Failure {
+    /// The command line is wrong or incomplete: exit status 2.
+    Usage(String),
+    /// The work failed: exit status 1.
+    Failed(String),
+    /// Whoever reads our output has seen enough, which is no error.
+    PipeClosed,
+}
+
+impl Failure {
+    /// A failure to read or write the file called `name`.
+    pub fn of_file(name: impl Display, error: impl Into<CaptureError>) -> Self {
+        match error.into() {
+            CaptureError::Io(error) if error.kind() == io::ErrorKind::BrokenPipe => Self::PipeClosed,
+            error @ (CaptureError::UnknownFormat | CaptureError::MissingRate | CaptureError::RawEnvelope) => {
+                Self::Usage(format!("{name}: {error}"))
+            }
+            error => Self::Failed(format!("{name}: {error}")),
+        }
+    }
+
+    pub fn report(self) -> ExitCode {
+        let (message, status) = match self {
+            Self::Usage(message) => (message, 2),
+            Self::Failed(message) => (message, 1),
+            Self::PipeClosed => return ExitCode::SUCCESS,
+        };
+        super::say(&format!("error: {message}"));
+        ExitCode::from(status)
+    }
+}

@@ -1,0 +1,308 @@
+//! The vocabulary that every stage shares.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::Seconds;
+
+/// An NFC Forum technology.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Tech {
+    /// NFC-A: ISO 14443 type A, and NFCIP-1 at 106 kbps.
+    A,
+    /// NFC-B: ISO 14443 type B.
+    B,
+    /// NFC-F: FeliCa, and NFCIP-1 at 212 and 424 kbps.
+    F,
+    /// NFC-V: ISO 15693.
+    V,
+}
+
+/// Which side sent a frame.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Sender {
+    /// The reader or initiator.
+    Poller,
+    /// The card or target.
+    Listener,
+}
+
+/// A bit rate, named by its rounded value.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum BitRate {
+    /// fc/8192: an NFC-V poller's 1-of-256 code.
+    Kbps2,
+    /// fc/2048: an NFC-V listener's low rate.
+    Kbps7,
+    /// fc/512: an NFC-V poller's 1-of-4 code, or a listener's high rate.
+    Kbps26,
+    /// fc/256: an NFC-V listener's reply to a fast command.
+    Kbps53,
+    /// fc/128.
+    Kbps106,
+    /// fc/64.
+    Kbps212,
+    /// fc/32.
+    Kbps424,
+    /// fc/16.
+    Kbps848,
+}
+
+/// A choice of line code that technology, sender and bit rate leave open.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Coding {
+    /// The usual one.
+    #[default]
+    Standard,
+    /// NFC-F with the halves of each bit swapped (NFCIP-1 9.2.2.3).
+    ReversePolarity,
+    /// An NFC-V reply that alternates between fc/32 and fc/28.
+    TwoSubcarriers,
+}
+
+/// What is sent on the air, apart from when.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Frame {
+    /// The technology.
+    pub tech: Tech,
+    /// The side that sends it.
+    pub sender: Sender,
+    /// The bit rate.
+    pub rate: BitRate,
+    /// The bytes in air order, CRC included, without parity, preamble, SYNC, SOF or EOF.
+    /// Empty for NFC-V's lone EOF.
+    pub data: Vec<u8>,
+    /// The number of data bits, which only NFC-A may leave short of whole bytes. A poller's frame
+    /// and a 4-bit reply lack the top bits of the last byte. The reply to a split SDD_REQ lacks the
+    /// bottom bits of the first.
+    pub bits: usize,
+    /// The variant of the line code.
+    pub coding: Coding,
+    /// Whether the sender raises its own field for this frame (NFCIP-1 Active mode). The receiver
+    /// sets it on a target's frames only, since an initiator sounds the same in both modes.
+    pub active: bool,
+}
+
+/// A frame as it was heard.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Reception {
+    /// What was sent.
+    pub frame: Frame,
+    /// The first modulation edge, from the first sample.
+    pub start: Seconds,
+    /// The last modulation edge, from the first sample.
+    pub end: Seconds,
+    /// The outcome of the frame's checks.
+    pub status: Status,
+    /// The power of the soft decisions over their scatter, in dB, at most 60. Distortion counts as noise.
+    pub snr_db: f32,
+}
+
+/// The outcome of a frame's checks.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// Every check that this kind of frame carries passed.
+    Ok,
+    /// Well formed, but inside a MIFARE Classic session, where parity and CRC are enciphered.
+    Encrypted,
+    /// At least one check failed.
+    Damaged(Vec<Fault>),
+}
+
+/// A reason why a frame is damaged.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Fault {
+    /// The CRC is wrong or missing.
+    Crc,
+    /// An NFC-A parity bit is wrong.
+    Parity,
+    /// The check byte of an NFCID1 is wrong.
+    Bcc,
+    /// The length, a stop bit or the end of the frame is not what the technology allows.
+    Framing,
+    /// Two NFC-A listeners sent different bits.
+    Collision {
+        /// The first such bit in the frame's data: 8 times the byte's index, plus 0 for its lowest bit.
+        bit: usize,
+    },
+    /// The frame has no CRC and is too noisy for its weaker checks to be believed.
+    Uncertain,
+}
+
+/// The operating field coming or going.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct FieldChange {
+    /// When the amplitude was half way, from the first sample.
+    pub at: Seconds,
+    /// Whether the field is on afterwards.
+    pub on: bool,
+}
+
+/// Something that the receiver heard.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// A frame.
+    Frame(Reception),
+    /// The field switched on or off.
+    Field(FieldChange),
+}
+
+/// A word that names no technology, sender or bit rate.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{word:?} is not {expected}")]
+pub struct UnknownWord {
+    word: String,
+    expected: &'static str,
+}
+
+impl Frame {
+    /// A frame of whole bytes, sent as given: no CRC is added. As the one exception, a lone NFC-A
+    /// poller byte below `80` at 106 kbps is a 7-bit short frame.
+    pub fn new(tech: Tech, sender: Sender, rate: BitRate, data: Vec<u8>) -> Self {
+        let short = (tech, sender, rate) == (Tech::A, Sender::Poller, BitRate::Kbps106)
+            && matches!(data[..], [..0x80]);
+        let bits = if short { 7 } else { 8 * data.len() };
+        Self { tech, sender, rate, data, bits, coding: Coding::Standard, active: false }
+    }
+}
+
+impl BitRate {
+    const ALL: [Self; 8] = [
+        Self::Kbps2,
+        Self::Kbps7,
+        Self::Kbps26,
+        Self::Kbps53,
+        Self::Kbps106,
+        Self::Kbps212,
+        Self::Kbps424,
+        Self::Kbps848,
+    ];
+
+    /// The rate as records give it.
+    pub const fn kbps(self) -> u32 {
+        self.figures().0
+    }
+
+    /// Carrier cycles per bit.
+    pub(crate) const fn cycles(self) -> u32 {
+        self.figures().1
+    }
+
+    const fn figures(self) -> (u32, u32) {
+        match self {
+            Self::Kbps2 => (2, 8192),
+            Self::Kbps7 => (7, 2048),
+            Self::Kbps26 => (26, 512),
+            Self::Kbps53 => (53, 256),
+            Self::Kbps106 => (106, 128),
+            Self::Kbps212 => (212, 64),
+            Self::Kbps424 => (424, 32),
+            Self::Kbps848 => (848, 16),
+        }
+    }
+}
+
+impl Status {
+    /// `Ok` if there are no faults.
+    pub(crate) fn from_faults(faults: impl IntoIterator<Item = Fault>) -> Self {
+        let faults: Vec<Fault> = faults.into_iter().collect();
+        if faults.is_empty() { Self::Ok } else { Self::Damaged(faults) }
+    }
+
+    /// Why the frame is damaged; empty if it is not.
+    pub fn faults(&self) -> &[Fault] {
+        match self {
+            Self::Damaged(faults) => faults,
+            Self::Ok | Self::Encrypted => &[],
+        }
+    }
+}
+
+impl fmt::Display for Tech {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::A => "A",
+            Self::B => "B",
+            Self::F => "F",
+            Self::V => "V",
+        })
+    }
+}
+
+impl fmt::Display for Sender {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(if *self == Self::Poller { "poller" } else { "listener" })
+    }
+}
+
+impl fmt::Display for BitRate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.kbps().fmt(f)
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Ok => "ok",
+            Self::Encrypted => "encrypted",
+            Self::Damaged(_) => "damaged",
+        })
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Crc => "crc",
+            Self::Parity => "parity",
+            Self::Bcc => "bcc",
+            Self::Framing => "framing",
+            Self::Collision { .. } => "collision",
+            Self::Uncertain => "uncertain",
+        })
+    }
+}
+
+/// The option that prints as `word`, in any letter case.
+fn lookup<T: fmt::Display + Copy>(
+    word: &str,
+    options: &[T],
+    expected: &'static str,
+) -> Result<T, UnknownWord> {
+    let found = options.iter().find(|option| option.to_string().eq_ignore_ascii_case(word.trim()));
+    found.copied().ok_or_else(|| UnknownWord { word: word.to_owned(), expected })
+}
+
+impl FromStr for Tech {
+    type Err = UnknownWord;
+
+    fn from_str(word: &str) -> Result<Self, UnknownWord> {
+        lookup(word, &[Self::A, Self::B, Self::F, Self::V], "a technology; use A, B, F or V")
+    }
+}
+
+impl FromStr for Sender {
+    type Err = UnknownWord;
+
+    fn from_str(word: &str) -> Result<Self, UnknownWord> {
+        lookup(word, &[Self::Poller, Self::Listener], "a sender; use poller or listener")
+    }
+}
+
+impl FromStr for BitRate {
+    type Err = UnknownWord;
+
+    fn from_str(word: &str) -> Result<Self, UnknownWord> {
+        lookup(word, &Self::ALL, "a bit rate; use 106, 212, 424 or 848, or for NFC-V 2, 7, 26 or 53")
+    }
+}

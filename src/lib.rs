@@ -1,0 +1,33 @@
+//! An NFC receiver and modulator for software-defined radios: NFC-A, B, F and V, and NFCIP-1.
+//!
+//! A [`Receiver`] turns samples into [`Event`]s. A [`Transmitter`] turns a [`Script`] of frames into
+//! samples. Neither does any I/O; [`capture`] reads and writes sample files, and [`report`] frame files.
+//!
+//! ```
+//! use nfcscope::{BitRate, Event, Frame, Layout, Receiver, Script, Sender, Tech, Transmitter};
+//!
+//! let rate = "10M".parse()?;
+//! let sens_req = Frame::new(Tech::A, Sender::Poller, BitRate::Kbps106, vec![0x26]);
+//! let mut script = Script::default();
+//! script.push(sens_req.clone().into())?;
+//!
+//! let mut receiver = Receiver::new(rate, Layout::Iq);
+//! let mut events = Vec::new();
+//! for block in Transmitter::new(script, rate) {
+//!     events.extend(receiver.process_iq(&block));
+//! }
+//! events.extend(receiver.finish());
+//! assert!(matches!(&events[1], Event::Frame(heard) if heard.frame == sens_req));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+pub mod capture;
+mod frame;
+mod phy;
+pub mod report;
+
+pub use frame::{
+    BitRate, Coding, Event, Fault, FieldChange, Frame, Reception, Sender, Status, Tech, UnknownWord,
+};
+pub use nfcscope_dsp::{Channel, Complex32, Encoding, Hertz, Impairments, SampleRate, Seconds, UnitError};
+pub use phy::{Layout, Receiver, Script, ScriptError, Start, Strength, Transmission, Transmitter};

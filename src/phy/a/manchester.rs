@@ -1,0 +1,118 @@
+//! NFC-A replies at 106 kbps (NFCIP-1 9.3.2): Manchester code on an fc/16 subcarrier.
+//!
+//! ```text
+//! start, one   subcarrier in the first half of the bit
+//! zero         subcarrier in the second half
+//! end          a bit with no subcarrier
+//! ```
+
+use super::Session;
+use crate::phy::cycles::Cycles;
+use crate::phy::rx::ook::{self, Bit, Code};
+use crate::phy::rx::scene::{Candidate, Measures, Proof, Scatter, Scene};
+use crate::phy::rx::signal::Tone;
+use crate::phy::rx::subcarrier::onset;
+use crate::phy::tx::keying::{Action, Keying, LOAD_EDGE};
+
+const CHIP: Cycles = Cycles(64.0);
+const BIT: Cycles = Cycles(128.0);
+/// The next command is at least nine bits away (NFCIP-1 11.2.1.3).
+const CODE: Code = Code { tone: Tone::Fc16, chip: CHIP, lead: 5, silence: 6, patience: 14 };
+/// Starts and ends are tried if their log-likelihood is within this of the best.
+const WORTH_TRYING: f32 = 17.0;
+
+pub fn modulate(bits: &[bool]) -> Keying {
+    let mut keying = Keying::new(Action::Load, LOAD_EDGE);
+    for &one in [true].iter().chain(bits) {
+        keying.chip(Tone::Fc16, CHIP.0 as u32, one);
+        keying.chip(Tone::Fc16, CHIP.0 as u32, !one);
+    }
+    keying
+}
+
+pub fn demodulate(scene: &Scene, session: &Session) -> Option<Candidate> {
+    let onset = onset(scene, BIT * 4.0)?;
+    let read = |first: Cycles| delimit(&ook::demodulate(scene.signal, &CODE, first, onset.density), session);
+    let [likelier, other] = bit_clocks(scene, onset.at);
+    match read(likelier?) {
+        Some(reading) if reading.proof > Proof::Failed => Some(reading),
+        reading => Candidate::best([reading, other.and_then(read)]),
+    }
+}
+
+/// The bit boundary nearest to `near`: the one at which the halves of the next bits differ most.
+/// A run of equal bits fits half a bit later too, so that reading follows if it is nearly as good.
+fn bit_clocks(scene: &Scene, near: Cycles) -> [Option<Cycles>; 2] {
+    const PHASES: usize = 8;
+    const BITS: usize = 10;
+    let (step, first) = (BIT * (1.0 / PHASES as f64), near - BIT * 0.5);
+    let periods =
+        (0..(BITS + 1) * PHASES).map(|n| scene.signal.load(Tone::Fc16, first + step * n as f64, step));
+    let periods: Vec<_> = periods.collect();
+    let (mut contrasts, mut total) = ([0.0; PHASES], 0.0);
+    for (n, bit) in periods.windows(PHASES).take(BITS * PHASES).enumerate() {
+        let (early, late) = bit.split_at(PHASES / 2);
+        let halves = early.iter().zip(late).map(|(a, b)| (a.fundamental - b.fundamental, a.mean - b.mean));
+        let (fundamental, mean) =
+            halves.reduce(|sum, next| (sum.0 + next.0, sum.1 + next.1)).expect("a bit has halves");
+        // Square roots keep one large step in the level from outvoting the bits.
+        contrasts[n % PHASES] += (fundamental.power() + mean.power()).sqrt();
+        total += fundamental.power();
+    }
+    let best = (0..PHASES).max_by(|&a, &b| contrasts[a].total_cmp(&contrasts[b])).unwrap_or(0);
+    let [before, peak, after, opposite] =
+        [PHASES - 1, 0, 1, PHASES / 2].map(|shift| contrasts[(best + shift) % PHASES]);
+    let between = 0.5 * (after - before) / (peak - before.min(after)).max(f32::MIN_POSITIVE);
+    let at = first + step * (best as f64 + f64::from(between));
+    let other = if at > near { at - CHIP } else { at + CHIP };
+    [(total > 0.0).then_some(at), (opposite > 0.8 * peak).then_some(other)]
+}
+
+/// Picks the frame's first and last bit. Neither is marked on the air, so the likelihood that each
+/// bit is there is weighed together with the checks that the result would pass.
+fn delimit(bits: &[Bit], session: &Session) -> Option<Candidate> {
+    let mut sums = vec![0.0];
+    bits.iter().for_each(|bit| sums.push(sums[sums.len() - 1] + bit.presence));
+    let start_bit = |start: usize| if bits[start].soft > 0.0 { 0.0 } else { -6.0 };
+    let starts =
+        plausible((0..bits.len().min(2 * CODE.lead)).map(|start| (start, start_bit(start) - sums[start])));
+    let ends = plausible(sums.iter().copied().enumerate().skip(CODE.lead));
+    let spans = starts.iter().flat_map(|start| ends.iter().map(move |end| (start.0..end.0, start.1 + end.1)));
+    let readings = spans.filter(|(_, odds)| *odds > -WORTH_TRYING).filter_map(|(span, odds)| {
+        let reading = judge(bits.get(span)?, session)?;
+        let whole_bytes = reading.reception.frame.bits.is_multiple_of(8);
+        let bonus = match reading.proof {
+            Proof::Crc => 2.0 * WORTH_TRYING,
+            Proof::Form if whole_bytes => 7.0,
+            _ if whole_bytes => 4.0,
+            _ => 0.0,
+        };
+        Some((odds + bonus, reading))
+    });
+    readings.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, reading)| reading)
+}
+
+/// The few likeliest positions, with their log-likelihoods relative to the best.
+fn plausible(positions: impl Iterator<Item = (usize, f32)> + Clone) -> Vec<(usize, f32)> {
+    let best = positions.clone().fold(f32::MIN, |best, (_, odds)| best.max(odds));
+    let mut near: Vec<_> =
+        positions.map(|(at, odds)| (at, odds - best)).filter(|(_, odds)| *odds > -WORTH_TRYING).collect();
+    near.sort_by(|a, b| b.1.total_cmp(&a.1));
+    near.truncate(6);
+    near
+}
+
+/// Judges `bits`, the first of which is the start bit.
+fn judge(bits: &[Bit], session: &Session) -> Option<Candidate> {
+    let [first, data @ ..] = bits else { return None };
+    let last = data.last()?;
+    let softs = data.iter().filter(|bit| !bit.both).map(|bit| bit.soft.abs());
+    let measures = Measures {
+        start: first.at,
+        end: last.at + if last.soft > 0.0 && !last.both { CHIP } else { BIT },
+        power: bits.iter().map(|bit| bit.power).sum::<f32>() / bits.len() as f32,
+        snr_db: softs.chain([first.soft]).collect::<Scatter>().snr_db(),
+    };
+    let air: Vec<bool> = data.iter().map(|bit| bit.soft > 0.0).collect();
+    session.reply(&air, data.iter().position(|bit| bit.both), measures)
+}

@@ -1,0 +1,184 @@
+//! Modified Miller code (NFCIP-1 9.2.1): NFC-A commands, and both sides of Active mode at 106 kbps.
+//!
+//! ```text
+//! start   a pause in the first half of the bit
+//! one     a pause in the second half
+//! zero    no pause after a one; otherwise a pause in the first half
+//! end     a zero, then a bit with no pause
+//! ```
+
+use super::Session;
+use crate::BitRate;
+use crate::phy::cycles::Cycles;
+use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
+use crate::phy::rx::signal::Signal;
+use crate::phy::tx::keying::{Action, Keying, field_edge};
+
+const RATES: [BitRate; 4] = [BitRate::Kbps106, BitRate::Kbps212, BitRate::Kbps424, BitRate::Kbps848];
+/// The least depth of a pause, as a share of the carrier. ISO 14443-2 lets 60 % remain at 848 kbps.
+const LEAST_DEPTH: f32 = 0.35;
+/// The least that pauses of that depth take off the mean level.
+const LEAST_DIP: f32 = 0.06;
+/// Half bits without a pause that end a frame. Inside one there are three at most.
+const IDLE_CHIPS: usize = 8;
+const TIMING_GAIN: f64 = 0.15;
+
+/// The length of a pause in cycles: 2.5 µs at 106 kbps, the middle of t1's range (NFCIP-1 table 2),
+/// and within ISO 14443-2's ranges above.
+fn pause(rate: BitRate) -> u32 {
+    if rate == BitRate::Kbps106 { 34 } else { rate.cycles() * 9 / 32 }
+}
+
+pub fn modulate(bits: &[bool], rate: BitRate) -> Keying {
+    let mut keying = Keying::new(Action::Pause, field_edge(rate.cycles()));
+    let mut after_one = false;
+    // The start and the end of communication are both coded as a zero.
+    for &one in [false].iter().chain(bits).chain(&[false]) {
+        for paused in [!one && !after_one, one] {
+            keying.hold(paused, pause(rate));
+            keying.hold(false, rate.cycles() / 2 - pause(rate));
+        }
+        after_one = one;
+    }
+    keying
+}
+
+pub fn demodulate(scene: &Scene, session: &Session) -> Option<Candidate> {
+    let (step, reach) = (Cycles(64.0), Cycles(128.0));
+    scene.from.up_to(scene.to, step).find_map(|at| {
+        let level = scene.signal.level(at - reach * 2.0, reach * 1.5);
+        let dips = scene.signal.level(at, reach) < (1.0 - LEAST_DIP) * level
+            && level > 5.0 * scene.noise.deviation(reach);
+        let read = |rate: BitRate| Pauses::acquire(scene, rate, at - step, at + reach, level)?.read(session);
+        dips.then(|| Candidate::best(RATES.into_iter().map(read))).flatten()
+    })
+}
+
+/// A pause filter that steps from one half bit, or chip, to the next.
+struct Pauses<'a> {
+    signal: &'a Signal<'a>,
+    rate: BitRate,
+    width: Cycles,
+    at: Cycles,
+    level: f32,
+    depth: f32,
+}
+
+impl<'a> Pauses<'a> {
+    /// Settles on the first pause between `from` and `to`.
+    fn acquire(scene: &Scene<'a>, rate: BitRate, from: Cycles, to: Cycles, level: f32) -> Option<Self> {
+        let width = Cycles(pause(rate).into());
+        let mut pauses = Self { signal: scene.signal, rate, width, at: from, level, depth: 0.0 };
+        let least = (LEAST_DEPTH * level).max(3.5 * scene.noise.deviation(width));
+        let near = from.up_to(to, width * 0.5).find(|&at| pauses.depth_at(at) > least)?;
+        (pauses.at, pauses.depth) =
+            peak(near - width * 0.25, near + width, width * 0.125, |at| pauses.depth_at(at));
+        pauses.at += pauses.timing_error();
+        // Anything like a pause just before means that this is the middle of something else.
+        let chip = Cycles::bit(rate) * 0.5;
+        let quiet = (1..=6).all(|n| pauses.depth_at(pauses.at - chip * f64::from(n)) < 0.6 * pauses.depth);
+        quiet.then_some(pauses)
+    }
+
+    fn depth_at(&self, at: Cycles) -> f32 {
+        self.level - self.signal.level(at, self.width)
+    }
+
+    fn timing_error(&self) -> Cycles {
+        let half = self.width * 0.5;
+        half * f64::from((self.depth_at(self.at + half) - self.depth_at(self.at - half)) / self.depth)
+            .clamp(-1.0, 1.0)
+    }
+
+    /// Each chip's time and soft value up to the end of the frame: 1 for a pause, -1 for none.
+    fn chips(&mut self) -> Vec<(Cycles, f32)> {
+        let mut chips = Vec::new();
+        let (mut idle, mut paused, least) = (0, 0, 0.5 * self.depth);
+        while idle < IDLE_CHIPS {
+            let depth = self.depth_at(self.at);
+            let soft = 2.0 * depth / self.depth - 1.0;
+            chips.push((self.at, soft));
+            if soft > 0.0 {
+                self.at += self.timing_error() * TIMING_GAIN;
+                self.depth = (self.depth + 0.1 * (depth - self.depth)).max(least);
+                (idle, paused) = (0, paused + 1);
+            } else {
+                self.level -= 0.05 * depth;
+                (idle, paused) = (idle + 1, 0);
+            }
+            if paused == 4 {
+                // The field has gone off, as it does after each frame in Active mode.
+                chips.iter_mut().rev().take(paused).for_each(|chip| chip.1 = -1.0);
+                break;
+            }
+            self.at += Cycles::bit(self.rate) * 0.5;
+        }
+        chips
+    }
+
+    fn read(mut self, session: &Session) -> Option<Candidate> {
+        let (times, softs): (Vec<Cycles>, Vec<f32>) = self.chips().into_iter().unzip();
+        let symbols = likeliest_symbols(&softs);
+        let [_, air @ .., _] = &symbols[..] else { return None };
+        let mut paused = vec![false; softs.len()];
+        for (k, &one) in symbols.iter().enumerate() {
+            paused[2 * k] = !one && (k == 0 || !symbols[k - 1]);
+            paused[2 * k + 1] = one;
+        }
+        // The field overshoots after a pause, which only makes an empty chip surer.
+        let scatter: Scatter = softs
+            .iter()
+            .zip(&paused)
+            .map(|(&soft, &paused)| if paused { soft } else { (-soft).min(1.0) })
+            .collect();
+        let (start, end) = (times[0], times[paused.iter().rposition(|&paused| paused)?] + self.width);
+        let duty =
+            (self.width / (end - start)) as f32 * paused.iter().filter(|&&paused| paused).count() as f32;
+        let power = self.depth.powi(2) * duty * (1.0 - duty);
+        session.command(air, self.rate, Measures { start, end, power, snr_db: scatter.snr_db() })
+    }
+}
+
+/// The Viterbi algorithm over the code's two states, "after a zero" and "after a one". The result
+/// includes the start and the end of communication, as zeros.
+fn likeliest_symbols(chips: &[f32]) -> Vec<bool> {
+    let mut scores = [0.0, f32::MIN];
+    // For each bit and each of its values, whether the likeliest bit before it is a one.
+    let mut follows_one = vec![[false; 2]];
+    let mut end = (0, 0.0);
+    for (k, &[first, second]) in chips.as_chunks().0.iter().enumerate().skip(1) {
+        let [zero, one] = scores;
+        follows_one.push([one > zero + first, one > zero]);
+        scores = [one.max(zero + first), one.max(zero) + second];
+        if scores[0] > end.1 {
+            end = (k, scores[0]);
+        }
+    }
+    let mut symbols = vec![false; end.0 + 1];
+    for k in (1..=end.0).rev() {
+        symbols[k - 1] = follows_one[k][usize::from(symbols[k])];
+    }
+    symbols
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SENS_REQ: [bool; 7] = [false, true, true, false, false, true, false];
+
+    #[test]
+    fn sens_req_has_its_pauses_where_a_real_reader_puts_them() {
+        let keying = modulate(&SENS_REQ, BitRate::Kbps106);
+        let chips: Vec<u32> = keying.pulses.iter().map(|pulse| pulse.start / 64).collect();
+        assert_eq!(chips, [0, 2, 5, 7, 10, 13, 16]);
+    }
+
+    #[test]
+    fn the_code_restores_a_pause_that_a_threshold_would_miss() {
+        let mut chips = [-1.0; 26];
+        [0, 2, 5, 7, 13, 16].into_iter().for_each(|chip| chips[chip] = 1.0);
+        chips[10] = -0.3;
+        assert_eq!(likeliest_symbols(&chips)[1..8], SENS_REQ);
+    }
+}

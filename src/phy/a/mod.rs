@@ -1,0 +1,32 @@
+//! NFC-A, and NFCIP-1 at 106 kbps.
+
+pub mod bpsk;
+mod framing;
+pub mod manchester;
+pub mod miller;
+mod session;
+
+pub use session::Session;
+
+use super::tx::keying::Keying;
+use crate::{BitRate, Frame, Sender};
+
+pub fn modulate(frame: &Frame) -> Keying {
+    let bits = framing::emit(frame);
+    match (frame.sender, frame.rate) {
+        (Sender::Listener, BitRate::Kbps106) if !frame.active => manchester::modulate(&bits),
+        (Sender::Listener, rate) if !frame.active => bpsk::modulate(&bits, rate),
+        // In Active mode the target uses the initiator's coding (NFCIP-1 9.2).
+        (_, rate) => miller::modulate(&bits, rate),
+    }
+}
+
+/// Whether the last bit on the air is a one, which decides the frame delay (NFCIP-1 table 6).
+pub fn ends_in_one(frame: &Frame) -> bool {
+    framing::emit(frame).last() == Some(&true)
+}
+
+/// Whether the bits that a short or split frame leaves out of its data are all zero.
+pub fn sends_every_one(frame: &Frame) -> bool {
+    framing::parse(&framing::emit(frame), framing::skipped(frame)).data == frame.data
+}

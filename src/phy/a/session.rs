@@ -1,0 +1,183 @@
+//! Which checks an NFC-A frame carries. The frame before it helps to tell, but is not needed.
+
+use super::framing::{self, BYTE, Parsed};
+use crate::phy::cycles::Cycles;
+use crate::phy::rx::scene::{Candidate, Measures, Proof};
+use crate::{BitRate, Fault, Frame, Reception, Sender, Status, Tech};
+
+/// Replies without a CRC come 1236 cycles after the command at most (NFCIP-1 table 6). A frame much
+/// later than that answers a command that was missed.
+const PROMPT: Cycles = Cycles(2048.0);
+/// The SNR at which errors seldom come in the pairs that parity misses, and at which they seldom come at all.
+const PARITY_SUFFICES_DB: f32 = 9.0;
+const NO_CHECK_NEEDED_DB: f32 = 12.0;
+/// An NFCID1 CLn and its BCC, in bytes.
+const CLN: usize = 5;
+
+/// The reply that a command calls for.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+enum Expected {
+    #[default]
+    Unknown,
+    /// Two bytes, or an ACK to a proprietary short frame.
+    SensRes,
+    /// The rest of an NFCID1 CLn, of which the poller sent these bytes and this many bits.
+    SddRes(Vec<u8>, usize),
+    /// A MIFARE Classic card's four-byte challenge, the last thing sent in the clear.
+    Nonce,
+    /// An ACK or a frame with a CRC.
+    Checked,
+}
+
+/// What the conversation so far says about the next frame.
+#[derive(Debug, Default)]
+pub struct Session {
+    expected: Expected,
+    command_end: Cycles,
+    encrypted: bool,
+}
+
+/// Whether a poller's frame is an SDD_REQ, whose SEL_PAR gives its own length (NFCIP-1 11.2.1.21).
+fn is_sdd_req(data: &[u8], bits: usize) -> bool {
+    matches!(data, [0x93 | 0x95 | 0x97, sel_par @ 0x20..0x68, ..]
+        if sel_par & 0x08 == 0 && usize::from(sel_par >> 4) * 8 + usize::from(sel_par & 7) == bits)
+}
+
+impl Frame {
+    /// Whether this is an NFC-A command that has no CRC and is answered without one: a short frame or an SDD_REQ.
+    pub fn is_anticollision_command(&self) -> bool {
+        (self.tech, self.sender, self.rate) == (Tech::A, Sender::Poller, BitRate::Kbps106)
+            && (self.bits == 7 || is_sdd_req(&self.data, self.bits))
+    }
+}
+
+impl Session {
+    pub fn note_frame(&mut self, heard: &Reception) {
+        let frame = &heard.frame;
+        let plain = frame.tech == Tech::A && heard.status == Status::Ok;
+        self.command_end = heard.end.into();
+        self.expected = match frame.data[..] {
+            _ if !plain || frame.sender == Sender::Listener => Expected::Unknown,
+            _ if frame.bits == 7 => Expected::SensRes,
+            _ if is_sdd_req(&frame.data, frame.bits) => {
+                Expected::SddRes(frame.data[2..].to_vec(), frame.bits - 16)
+            }
+            [0x60 | 0x61, _, _, _] => Expected::Nonce,
+            _ => Expected::Checked,
+        };
+        if plain && frame.sender == Sender::Poller {
+            self.encrypted = self.expected == Expected::Nonce;
+        }
+    }
+
+    /// Judges bits in Modified Miller code.
+    pub fn command(&self, air: &[bool], rate: BitRate, measures: Measures) -> Option<Candidate> {
+        let parsed = framing::parse(air, 0);
+        let base_rate = rate == BitRate::Kbps106;
+        // Only an Active target answers in this code, and its frames are SB, LEN, D5 (NFCIP-1 12.1).
+        let active = base_rate && matches!(parsed.data[..], [0xF0, _, 0xD5, ..]);
+        let status = match air.len() {
+            7 if base_rate => believed(measures, NO_CHECK_NEEDED_DB),
+            ..BYTE => return None,
+            len if len % BYTE != 8 && base_rate && parsed.parity && is_sdd_req(&parsed.data, parsed.bits) => {
+                believed(measures, PARITY_SUFFICES_DB)
+            }
+            len => standard(&parsed, len, base_rate && self.encrypted),
+        };
+        let sender = if active { Sender::Listener } else { Sender::Poller };
+        Candidate::new(Frame { active, ..frame(parsed, sender, rate) }, status, measures)
+    }
+
+    /// Judges a reply at 106 kbps. `collision` is the first air bit on which two listeners differ.
+    pub fn reply(&self, air: &[bool], collision: Option<usize>, measures: Measures) -> Option<Candidate> {
+        let prompt = measures.start - self.command_end < PROMPT;
+        let expected =
+            if prompt || self.expected == Expected::Nonce { &self.expected } else { &Expected::Unknown };
+        let encrypted = self.encrypted && *expected != Expected::Nonce;
+        let skipped = match expected {
+            Expected::SddRes(_, sent) => sent % 8,
+            Expected::Unknown if !encrypted && (BYTE + 2..CLN * BYTE).contains(&air.len()) => {
+                Some((BYTE - air.len() % BYTE) % BYTE)
+                    .filter(|&bits| bits < 8 && framing::parse(air, bits).parity)
+                    .unwrap_or(0)
+            }
+            _ => 0,
+        };
+        let parsed = framing::parse(air, skipped);
+        let whole_bytes = (air.len() + skipped).is_multiple_of(BYTE);
+        let unchecked = || {
+            if parsed.parity {
+                believed(measures, PARITY_SUFFICES_DB)
+            } else {
+                Status::Damaged(vec![Fault::Parity])
+            }
+        };
+        let status = match (expected, parsed.data.len()) {
+            (Expected::SddRes(sent, _), len)
+                if whole_bytes && sent.len() + len == CLN + usize::from(skipped > 0) =>
+            {
+                with_bcc(unchecked(), sent.iter().chain(&parsed.data))
+            }
+            _ if air.len() == 4 && encrypted => Status::Encrypted,
+            _ if air.len() == 4 && skipped == 0 => believed(measures, NO_CHECK_NEEDED_DB),
+            _ if air.len() < BYTE => return None,
+            _ if !whole_bytes || encrypted || Tech::A.crc_matches(&parsed.data) => {
+                standard(&parsed, air.len(), encrypted)
+            }
+            // Without the command there is no BCC to check, and a broken frame looks much the same.
+            (Expected::Unknown, _) if skipped > 0 => believed(measures, NO_CHECK_NEEDED_DB + 3.0),
+            (Expected::SensRes | Expected::Unknown, 2) | (Expected::Nonce, 4) => unchecked(),
+            (Expected::Unknown, CLN) if parsed.data.iter().fold(0, |bcc, byte| bcc ^ byte) == 0 => {
+                unchecked()
+            }
+            (Expected::SensRes | Expected::SddRes(..), _) => Status::Damaged(vec![Fault::Framing]),
+            _ => standard(&parsed, air.len(), false),
+        };
+        let frame = frame(parsed, Sender::Listener, BitRate::Kbps106);
+        match (Candidate::new(frame, status, measures)?, collision) {
+            (mut reading, Some(index)) if reading.proof != Proof::Crc && !encrypted => {
+                reading.reception.status =
+                    Status::Damaged(vec![Fault::Collision { bit: framing::data_position(index, skipped) }]);
+                reading.proof = Proof::Failed;
+                Some(reading)
+            }
+            (reading, _) => Some(reading),
+        }
+    }
+}
+
+/// Judges a reply above 106 kbps, where every frame is a standard one.
+pub fn fast_reply(air: &[bool], rate: BitRate, measures: Measures) -> Option<Candidate> {
+    let parsed = framing::parse(air, 0);
+    let status = standard(&parsed, air.len(), false);
+    Candidate::new(frame(parsed, Sender::Listener, rate), status, measures)
+}
+
+fn frame(parsed: Parsed, sender: Sender, rate: BitRate) -> Frame {
+    Frame { bits: parsed.bits, ..Frame::new(Tech::A, sender, rate, parsed.data) }
+}
+
+/// The checks of a standard frame with a CRC.
+fn standard(parsed: &Parsed, air_bits: usize, encrypted: bool) -> Status {
+    let whole_bytes = air_bits.is_multiple_of(BYTE);
+    let checks = [
+        (whole_bytes, Fault::Framing),
+        (parsed.parity, Fault::Parity),
+        (Tech::A.crc_matches(&parsed.data), Fault::Crc),
+    ];
+    match Status::from_faults(checks.into_iter().filter_map(|(passed, fault)| (!passed).then_some(fault))) {
+        Status::Damaged(_) if encrypted && whole_bytes => Status::Encrypted,
+        Status::Damaged(_) if encrypted => Status::Damaged(vec![Fault::Framing]),
+        status => status,
+    }
+}
+
+fn believed(measures: Measures, needed_db: f32) -> Status {
+    Status::from_faults((measures.snr_db < needed_db).then_some(Fault::Uncertain))
+}
+
+/// Adds the BCC check. A split byte may come as its two halves, since the bits missing from each are zero.
+fn with_bcc<'a>(status: Status, cln: impl Iterator<Item = &'a u8>) -> Status {
+    let wrong = cln.fold(0, |bcc, byte| bcc ^ byte) != 0;
+    Status::from_faults(status.faults().iter().copied().chain(wrong.then_some(Fault::Bcc)))
+}

@@ -1,0 +1,108 @@
+//! NFC-B frames, the same in both directions. An etu is one bit.
+//!
+//! ```text
+//! SOF         10 to 11 etu of zero, 2 to 3 etu of one
+//! character   a zero, 8 bits (lowest first), a one, then an extra guard time (EGT) of ones
+//! EOF         10 to 11 etu of zero
+//! ```
+//!
+//! The EGT need not be a whole number of bits, so each character has its own clock.
+
+use crate::BitRate;
+use crate::phy::bits::{from_lsb_first, lsb_first};
+use crate::phy::cycles::Cycles;
+use crate::phy::rx::nrz::Line;
+use crate::phy::rx::scene::{Scatter, peak};
+use crate::phy::rx::signal::SAMPLE;
+
+/// The longest EGT: a poller's 57 µs, and a margin.
+const LONGEST_GUARD: Cycles = Cycles::from_micros(66.0);
+
+/// The lengths that a sender may choose, in etu.
+#[derive(Debug, Clone, Copy)]
+pub struct Spacing {
+    pub sof_zero: f64,
+    pub sof_one: f64,
+    pub guard: f64,
+    pub eof: f64,
+}
+
+impl Spacing {
+    /// Whole bits, which a phase-keyed subcarrier can send at every rate.
+    pub const NOMINAL: Self = Self { sof_zero: 10.0, sof_one: 2.0, guard: 0.0, eof: 10.0 };
+}
+
+/// A logic level and its length in cycles.
+pub type Run = (bool, u32);
+
+pub fn emit(data: &[u8], rate: BitRate, spacing: &Spacing) -> Vec<Run> {
+    let characters = data.iter().flat_map(|&byte| {
+        [(false, 1.0)]
+            .into_iter()
+            .chain(lsb_first(byte).map(|bit| (bit, 1.0)))
+            .chain([(true, 1.0 + spacing.guard)])
+    });
+    let runs = [(false, spacing.sof_zero), (true, spacing.sof_one)]
+        .into_iter()
+        .chain(characters)
+        .chain([(false, spacing.eof)]);
+    runs.map(|(level, etu)| (level, (etu * f64::from(rate.cycles())) as u32)).collect()
+}
+
+/// The characters of a frame.
+#[derive(Debug, Default)]
+pub struct Characters {
+    pub data: Vec<u8>,
+    /// Whether a stop bit was zero.
+    pub broken: bool,
+    /// Whether an EOF followed.
+    pub closed: bool,
+    /// Ten etu after the start of the EOF, or else of the last character.
+    pub end: Cycles,
+    pub scatter: Scatter,
+}
+
+/// Reads an SOF that starts at `at`, and returns when the first character starts.
+pub fn parse_sof(line: &mut impl Line, at: Cycles, etu: Cycles) -> Option<Cycles> {
+    let bit = |n: u32| at + etu * f64::from(n);
+    let ones = (0..9).filter(|&n| line.soft(bit(n), etu) > 0.0).count();
+    if ones > 1 || line.soft(at, etu * 10.0) > -0.5 {
+        return None;
+    }
+    (0..9).for_each(|n| line.learn(bit(n), etu, false));
+    let one = bit(10)
+        .up_to(bit(12), etu * 0.5)
+        .find(|&at| line.soft(at, etu) > 0.3 && line.soft(at + etu * 0.5, etu) > 0.0)?;
+    line.falling_edge(one + etu, bit(16), etu)
+}
+
+/// Reads characters from the start bit at `first` until the EOF, or until the signal stops.
+pub fn parse(line: &mut impl Line, first: Cycles, etu: Cycles) -> Characters {
+    let mut read = Characters::default();
+    let mut next = Some(first);
+    while let Some(edge) = next {
+        // All ten bits time a character better than its first edge does.
+        let clarity = |at: Cycles| {
+            let bits = (1..10).map(|n| line.soft(at + etu * f64::from(n), etu).abs());
+            line.soft(at - etu, etu) - line.soft(at, etu) + bits.sum::<f32>()
+        };
+        let step = (etu * 0.125).max(SAMPLE);
+        let (at, clarity) = peak(edge - step, edge + step, step, clarity);
+        if clarity < 0.5 * 11.0 {
+            break;
+        }
+        let softs: [f32; 10] = std::array::from_fn(|n| line.decide(at + etu * n as f64, etu));
+        read.end = at + etu * 10.0;
+        softs.iter().for_each(|soft| read.scatter.add(soft.abs()));
+        if softs[9] < 0.0 && softs.iter().filter(|&&soft| soft > 0.0).count() < 2 {
+            read.closed = true;
+            break;
+        }
+        if softs[9] < 0.0 && std::mem::replace(&mut read.broken, true) {
+            break;
+        }
+        read.data.push(from_lsb_first(softs[1..9].iter().map(|&soft| soft > 0.0)));
+        next = line.falling_edge(read.end - etu * 0.25, read.end + LONGEST_GUARD, etu);
+    }
+    read
+}

@@ -1,0 +1,65 @@
+//! NFC-B replies: BPSK on an fc/16 subcarrier, which runs unmodulated for TR1 before the SOF.
+
+use super::RATES;
+use super::framing::{self, Run};
+use crate::phy::cycles::Cycles;
+use crate::phy::rx::bpsk::{Bpsk, SHORTEST_PREAMBLE};
+use crate::phy::rx::nrz::Line;
+use crate::phy::rx::scene::{Candidate, Measures, Scene, peak};
+use crate::phy::rx::signal::{SAMPLE, Tone};
+use crate::phy::tx::keying::{Action, Keying, LOAD_EDGE};
+use crate::{BitRate, Frame, Sender, Tech};
+
+/// TR1 lasts 80 to 200 subcarrier periods, unless ATTRIB shortens it.
+const TR1: u32 = 88 * 16;
+const LONGEST_TR1: Cycles = Cycles(300.0 * 16.0);
+/// The subcarrier stops within 2 etu of an EOF of up to 11 etu, or 272 periods where it is extended.
+const LONGEST_TAIL: Cycles = Cycles(300.0 * 16.0);
+
+pub fn modulate(runs: &[Run]) -> Keying {
+    let mut keying = Keying::new(Action::Load, LOAD_EDGE);
+    [(true, TR1)].iter().chain(runs).for_each(|&(one, len)| keying.subcarrier(Tone::Fc16, len, one));
+    keying
+}
+
+pub fn demodulate(scene: &Scene) -> Option<Candidate> {
+    let mut line = Bpsk::acquire(scene)?;
+    let reversal = first_reversal(&mut line)?;
+    Candidate::best(RATES.into_iter().map(|rate| read(line.clone(), reversal, rate)))
+}
+
+/// Follows TR1 to its end, improving the phase reference on the way.
+fn first_reversal(line: &mut Bpsk) -> Option<Cycles> {
+    // This is one etu at the lowest rate, and fits into the SOF at the highest.
+    let len = Cycles::bit(BitRate::Kbps106);
+    let (start, mut faint) = (line.start, 0);
+    for at in (start + SHORTEST_PREAMBLE).up_to(start + LONGEST_TR1, len) {
+        if let Some(edge) =
+            line.falling_edge(at, at + len * 0.5, len).filter(|&edge| line.soft(edge, len) < -0.4)
+        {
+            let fall = |at: Cycles| line.soft(at - len, len) - line.soft(at, len);
+            return Some(peak(edge - SAMPLE * 4.0, edge + SAMPLE * 4.0, SAMPLE, fall).0);
+        }
+        faint = if line.soft(at - len, len) < 0.35 { faint + 1 } else { 0 };
+        if faint == 3 {
+            break;
+        }
+        line.learn(at - len, len, true);
+    }
+    None
+}
+
+fn read(mut line: Bpsk, reversal: Cycles, rate: BitRate) -> Option<Candidate> {
+    let etu = Cycles::bit(rate);
+    let sof = framing::parse_sof(&mut line, reversal, etu);
+    // At 106 kbps ATTRIB may tell a listener to leave out its SOF and EOF.
+    let first = sof.or((rate == BitRate::Kbps106).then_some(reversal))?;
+    let power = line.power();
+    let read = framing::parse(&mut line, first, etu);
+    if read.data.len() < 2 || sof.is_none() && !Tech::B.crc_matches(&read.data) {
+        return None;
+    }
+    let end = line.end(read.end - etu, read.end + LONGEST_TAIL);
+    let measures = Measures { start: line.start, end, power, snr_db: read.scatter.snr_db() };
+    Candidate::checked(Frame::new(Tech::B, Sender::Listener, rate, read.data), !read.broken, measures)
+}

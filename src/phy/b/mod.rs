@@ -1,0 +1,18 @@
+//! NFC-B (ISO 14443-2 and -3, type B).
+
+mod framing;
+pub mod listener;
+pub mod poller;
+
+use super::tx::keying::Keying;
+use crate::{BitRate, Frame, Sender};
+
+const RATES: [BitRate; 4] = [BitRate::Kbps106, BitRate::Kbps212, BitRate::Kbps424, BitRate::Kbps848];
+
+pub fn modulate(frame: &Frame) -> Keying {
+    let runs = framing::emit(&frame.data, frame.rate, &framing::Spacing::NOMINAL);
+    match frame.sender {
+        Sender::Poller => poller::modulate(&runs, frame.rate),
+        Sender::Listener => listener::modulate(&runs),
+    }
+}

@@ -1,0 +1,80 @@
+//! NFC-B commands: NRZ, with the field lowered by about 10 % for logic zero.
+
+use super::RATES;
+use super::framing::{self, Run};
+use crate::phy::cycles::Cycles;
+use crate::phy::rx::nrz::Line;
+use crate::phy::rx::scene::{Candidate, Measures, Scene, first_peak, peak};
+use crate::phy::rx::signal::{SAMPLE, Signal};
+use crate::phy::tx::keying::{Action, Keying, field_edge};
+use crate::{BitRate, Frame, Sender, Tech};
+
+/// The least drop of an SOF, as a share of the carrier. The standard's is 15 %, but a probe near
+/// the card sees less.
+const LEAST_DEPTH: f32 = 0.02;
+
+pub fn modulate(runs: &[Run], rate: BitRate) -> Keying {
+    let mut keying = Keying::new(Action::Dip, field_edge(rate.cycles()));
+    runs.iter().for_each(|&(one, len)| keying.hold(!one, len));
+    keying
+}
+
+pub fn demodulate(scene: &Scene) -> Option<Candidate> {
+    Candidate::best(RATES.into_iter().map(|rate| read(scene, rate)))
+}
+
+fn read(scene: &Scene, rate: BitRate) -> Option<Candidate> {
+    let (signal, etu) = (scene.signal, Cycles::bit(rate));
+    let fall = |at: Cycles| signal.level(at - etu * 4.0, etu * 4.0) - signal.level(at, etu * 8.0);
+    let (near, depth) = first_peak(scene.from, scene.to, etu, fall);
+    let high = signal.level(near - etu * 5.0, etu * 4.0);
+    if depth < (LEAST_DEPTH * high).max(2.5 * scene.noise.deviation(etu)) {
+        return None;
+    }
+    let (start, depth) = peak(near - etu, near + etu, (etu * 0.125).max(SAMPLE), fall);
+    let mut line = Ask { signal, middle: high - 0.5 * depth, swing: 0.5 * depth };
+    // An idle line is all ones; zeros here mean the middle of another frame.
+    if (2..=6).any(|n| line.soft(start - etu * f64::from(n), etu) < -0.3) {
+        return None;
+    }
+    let first = framing::parse_sof(&mut line, start, etu)?;
+    let read = framing::parse(&mut line, first, etu);
+    if read.data.len() < 2 {
+        return None;
+    }
+    let rise = |at: Cycles| line.soft(at, etu) - line.soft(at - etu, etu);
+    let end =
+        if read.closed { peak(read.end - etu * 0.5, read.end + etu * 1.5, SAMPLE, rise).0 } else { read.end };
+    let measures = Measures { start, end, power: line.power(), snr_db: read.scatter.snr_db() };
+    Candidate::checked(
+        Frame::new(Tech::B, Sender::Poller, rate, read.data),
+        read.closed && !read.broken,
+        measures,
+    )
+}
+
+/// The carrier's amplitude, between two levels that are tracked.
+struct Ask<'a> {
+    signal: &'a Signal<'a>,
+    middle: f32,
+    /// Half the distance between the levels.
+    swing: f32,
+}
+
+impl Line for Ask<'_> {
+    fn soft(&self, at: Cycles, len: Cycles) -> f32 {
+        (self.signal.level(at, len) - self.middle) / self.swing
+    }
+
+    fn learn(&mut self, at: Cycles, len: Cycles, one: bool) {
+        let sign = if one { 1.0 } else { -1.0 };
+        let error = (self.soft(at, len) - sign).clamp(-1.0, 1.0) * self.swing;
+        // The carrier wanders much faster than the depth of the modulation changes.
+        self.middle += 0.2 * error;
+        self.swing += 0.04 * error * sign;
+    }
+
+    fn power(&self) -> f32 {
+        self.swing.powi(2)
+    }
+}

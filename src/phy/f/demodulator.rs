@@ -1,0 +1,171 @@
+//! Reads an NFC-F frame at any angle to the carrier.
+
+use std::f64::consts::TAU;
+
+use super::{SYNC, Session};
+use crate::phy::bits::lsb_first;
+use crate::phy::cycles::Cycles;
+use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene};
+use crate::phy::rx::signal::{Signal, Tone};
+use crate::phy::vector::{Sidebands, Vector};
+use crate::{BitRate, Coding, Complex32, Frame, Sender, Tech};
+
+/// Bits of preamble that are measured to find the clock, in four pieces.
+const ACQUISITION_BITS: f64 = 24.0;
+/// The preamble's power over one component's variance that noise alone seldom reaches.
+const SIGNIFICANT: f32 = 24.0;
+/// Bits searched for the SYNC. A longer preamble raises further alarms.
+const SEARCH_BITS: usize = 100;
+/// Preamble bits that are matched together with the SYNC.
+const LEAD_BITS: usize = 8;
+/// The normalised correlation that counts as a SYNC. No other alignment exceeds 0.6.
+const SYNC_MATCH: f32 = 0.78;
+const TIMING_GAIN: f32 = 0.04;
+const TEMPLATE_GAIN: f32 = 0.06;
+
+pub fn demodulate(scene: &Scene, session: &Session) -> Option<Candidate> {
+    let rates = [(BitRate::Kbps212, Tone::Fc64), (BitRate::Kbps424, Tone::Fc32)];
+    Candidate::best(rates.into_iter().map(|(rate, tone)| read(scene, session, rate, tone)))
+}
+
+fn read(scene: &Scene, session: &Session, rate: BitRate, tone: Tone) -> Option<Candidate> {
+    let (signal, bit) = (scene.signal, Cycles::bit(rate));
+    let (edge, axis) = acquire(scene, tone)?;
+    let (sync, zero) = find_sync(signal, edge, bit, axis)?;
+    let mut slicer = Slicer {
+        signal,
+        bit,
+        at: sync,
+        zero: Vector([zero.0[0], zero.0[1], 0.0, 0.0]),
+        scatter: Scatter::default(),
+    };
+    let preamble = slicer.preamble_start(scene.clear);
+    let sync_intact = [slicer.byte(), slicer.byte()] == SYNC;
+    let mut data = vec![slicer.byte()];
+    let len = usize::from(data[0]) + 2;
+    let power = slicer.zero.power();
+    while data.len() < len {
+        let before = slicer.zero.power();
+        data.push(slicer.byte());
+        // With no signal the template shrinks by a third in each byte.
+        if slicer.zero.power() < 0.5 * before && slicer.zero.power() < 0.1 * power {
+            data.truncate(data.len().saturating_sub(2).max(1));
+            break;
+        }
+    }
+
+    // The modulated half of a bit is the one further from the idle carrier.
+    let idle = signal.mean(preamble - bit * 5.0, bit * 4.0);
+    let offset = signal.mean(sync - bit * LEAD_BITS as f64, bit * LEAD_BITS as f64) - idle;
+    let reverse = offset.dot(zero) < 0.0;
+    let ends_modulated = (data[data.len() - 1] & 1 == 1) != reverse;
+    let half = |wanted: bool| bit * if wanted { 0.5 } else { 0.0 };
+    let end =
+        sync + (slicer.at - sync).min(bit * (8 * (data.len() + 2)) as f64 * 1.001) - half(!ends_modulated);
+    let measures = Measures { start: preamble + half(reverse), end, power, snr_db: slicer.scatter.snr_db() };
+    // A poller only ever lowers its field, by 15 % or more (NFCIP-1 9.2.2.2).
+    let [in_phase, quadrature] = (zero * if reverse { -2.0 } else { 2.0 }).0;
+    let like_a_poller = -in_phase > (0.12 * idle.0[0]).max(3.0 * quadrature.abs());
+    let sender = session.sender(&data, measures, like_a_poller);
+    let well_framed = data.len() == len && len > 3;
+    let frame = Frame {
+        coding: if reverse { Coding::ReversePolarity } else { Coding::Standard },
+        active: sender == Sender::Listener && session.field_just_raised(measures.start),
+        ..Frame::new(Tech::F, sender, rate, data)
+    };
+    Candidate::checked(frame, well_framed, measures).filter(|_| sync_intact || measures.snr_db > 6.0)
+}
+
+/// Finds a preamble at the end of the scene. Returns one of its edges, and its direction in the I/Q plane.
+fn acquire(scene: &Scene, tone: Tone) -> Option<(Cycles, Vector<2>)> {
+    let (bit, len) = (tone.period(), tone.period() * ACQUISITION_BITS);
+    let from = scene.to - bit * 4.0;
+    let pieces = [0.0, 0.25, 0.5, 0.75].map(|share| scene.signal.tone(tone, from + len * share, len * 0.25));
+    let whole = pieces.into_iter().sum::<Sidebands>() * 0.25;
+    let steady = pieces.iter().all(|piece| piece.along(whole) > 0.3);
+    if !steady || whole.power() < SIGNIFICANT * scene.noise.variance(tone, len) {
+        return None;
+    }
+    // I and Q carry the same wave, scaled by the two parts of the direction. Squaring drops their signs.
+    let [i, q] = [0, 2].map(|n| Complex32::new(whole.0[n], whole.0[n + 1]));
+    let phase = 0.5 * (i * i + q * q).arg();
+    let axis = Vector([i, q].map(|part| (part * Complex32::cis(-phase)).re));
+    let edge = bit * ((from / bit).floor() + f64::from(phase) / TAU + 0.25);
+    Some((edge, axis * (1.0 / axis.size())))
+}
+
+/// Steps in half bits, since either edge of the preamble may be a bit's boundary. Returns where the
+/// SYNC starts, and half the difference between a zero's first and second half.
+fn find_sync(signal: &Signal, edge: Cycles, bit: Cycles, axis: Vector<2>) -> Option<(Cycles, Vector<2>)> {
+    let bits =
+        std::iter::repeat_n(false, LEAD_BITS).chain(SYNC.into_iter().flat_map(|byte| lsb_first(byte).rev()));
+    let pattern: Vec<f32> = bits.map(|one| if one { -1.0 } else { 1.0 }).collect();
+    let (half, first) = (bit * 0.5, edge - bit * LEAD_BITS as f64);
+    let mut previous = signal.mean(first, half).dot(axis);
+    let mut steps = Vec::with_capacity(2 * SEARCH_BITS);
+    for n in 1..2 * SEARCH_BITS {
+        let level = signal.mean(first + half * n as f64, half).dot(axis);
+        steps.push(0.5 * (std::mem::replace(&mut previous, level) - level));
+        let Some(start) = steps.len().checked_sub(2 * pattern.len() - 1) else { continue };
+        let pairs = steps[start..].iter().step_by(2).zip(&pattern);
+        let (dot, power) =
+            pairs.fold((0.0, 0.0), |(dot, power), (step, sign)| (dot + step * sign, power + step * step));
+        if dot * dot > SYNC_MATCH.powi(2) * power * pattern.len() as f32 {
+            return Some((
+                first + half * (start + 2 * LEAD_BITS) as f64,
+                axis * (dot / pattern.len() as f32),
+            ));
+        }
+    }
+    None
+}
+
+/// Decides bits against a template of a zero, which it keeps up to date.
+struct Slicer<'a> {
+    signal: &'a Signal<'a>,
+    bit: Cycles,
+    at: Cycles,
+    /// First half minus second in I and Q, then outer quarters minus inner. The latter holds the
+    /// spikes at the edges, which are all that is left of a reply while its steps fade through zero.
+    zero: Vector<4>,
+    scatter: Scatter,
+}
+
+impl Slicer<'_> {
+    fn measure(&self, at: Cycles) -> Vector<4> {
+        let [a, b, c, d] =
+            [0.0, 0.25, 0.5, 0.75].map(|share| self.signal.mean(at + self.bit * share, self.bit * 0.25));
+        let (step, spike) = (a + b - c - d, a - b - c + d);
+        Vector([step.0[0], step.0[1], spike.0[0], spike.0[1]]) * 0.25
+    }
+
+    /// Walks back from the SYNC for as long as there are zeros.
+    fn preamble_start(&self, earliest: Cycles) -> Cycles {
+        let (mut start, mut surplus, mut at) = (self.at, 0.0, self.at - self.bit);
+        while surplus > -2.5 && at > earliest && self.at - at < self.bit * 256.0 {
+            surplus += self.measure(at).along(self.zero).min(1.0) - 0.4;
+            if surplus > 0.0 {
+                (start, surplus) = (at, 0.0);
+            }
+            at = at - self.bit;
+        }
+        start
+    }
+
+    fn byte(&mut self) -> u8 {
+        (0..8).fold(0, |byte, _| byte << 1 | u8::from(self.next_bit()))
+    }
+
+    fn next_bit(&mut self) -> bool {
+        let seen = self.measure(self.at);
+        let soft = seen.along(self.zero);
+        self.scatter.add(soft.abs());
+        self.zero.approach(seen * soft.signum(), TEMPLATE_GAIN);
+        // Half a bit across the middle edge averages the same as the whole bit when the clock is right.
+        let Vector([step_i, step_q, ..]) = self.zero;
+        let early = -(seen.0[2] * step_i + seen.0[3] * step_q) * soft.signum()
+            / self.zero.power().max(f32::MIN_POSITIVE);
+        self.at += self.bit * f64::from(1.0 + TIMING_GAIN * early.clamp(-1.0, 1.0));
+        soft < 0.0
+    }
+}

@@ -1,0 +1,33 @@
+//! NFC-F, and NFCIP-1 at 212 and 424 kbps (9.2.2, 11.2.2.2). Both directions use the same code.
+//!
+//! ```text
+//! 48 or more zeros | SYNC B2 4D | LEN | LEN - 1 bytes | CRC       highest bit first
+//! zero: modulated, then not       one: not modulated, then modulated       or both reversed
+//! ```
+
+mod demodulator;
+mod session;
+
+pub use demodulator::demodulate;
+pub use session::Session;
+
+use super::bits::lsb_first;
+use super::tx::keying::{Action, Keying, LOAD_EDGE, field_edge};
+use crate::{Coding, Frame, Sender};
+
+const PREAMBLE: [u8; 6] = [0; 6];
+const SYNC: [u8; 2] = [0xB2, 0x4D];
+
+pub fn modulate(frame: &Frame) -> Keying {
+    let mut keying = if frame.sender == Sender::Poller || frame.active {
+        Keying::new(Action::Dip, field_edge(frame.rate.cycles()))
+    } else {
+        Keying::new(Action::Load, LOAD_EDGE)
+    };
+    for one in PREAMBLE.iter().chain(&SYNC).chain(&frame.data).flat_map(|&byte| lsb_first(byte).rev()) {
+        let first = one == (frame.coding == Coding::ReversePolarity);
+        keying.hold(first, frame.rate.cycles() / 2);
+        keying.hold(!first, frame.rate.cycles() / 2);
+    }
+    keying
+}

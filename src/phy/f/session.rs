@@ -1,0 +1,59 @@
+//! Works out who sent an NFC-F frame, which the line code does not say.
+
+use crate::phy::cycles::Cycles;
+use crate::phy::rx::scene::{Candidate, Measures};
+use crate::{FieldChange, Sender, Tech};
+
+/// Frames further apart than this may come from devices that have moved in between.
+const RECENT: Cycles = Cycles::from_micros(100_000.0);
+/// A field that is up for less than this before a reply is the target's own: a card that draws
+/// power from the field needs a command first, and that takes 5 ms (T_IRFG, NFCIP-1 11.1.1).
+const OWN_FIELD: Cycles = Cycles::from_micros(2_000.0);
+
+/// The last frame and field change.
+#[derive(Debug, Default)]
+pub struct Session {
+    last: Option<Last>,
+    field_on: Option<Cycles>,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Last {
+    sender: Sender,
+    end: Cycles,
+    power: f32,
+}
+
+impl Session {
+    pub fn note_frame(&mut self, reading: &Candidate) {
+        let (frame, power) =
+            (&reading.reception.frame, reading.energy / (reading.end() - reading.start()).0 as f32);
+        self.last =
+            (frame.tech == Tech::F).then_some(Last { sender: frame.sender, end: reading.end(), power });
+        self.field_on = None;
+    }
+
+    pub fn note_field(&mut self, change: FieldChange) {
+        self.field_on = change.on.then_some(change.at.into());
+    }
+
+    /// Whether the field came up for a frame that starts at `start`.
+    pub fn field_just_raised(&self, start: Cycles) -> bool {
+        self.field_on.is_some_and(|at| start - at < OWN_FIELD)
+    }
+
+    /// The command code decides if it is a known one. Failing that, a frame as strong as the last
+    /// comes from the same side and any other from the other side. With no last frame, the shape decides.
+    pub fn sender(&self, data: &[u8], measures: Measures, like_a_poller: bool) -> Sender {
+        let from_poller = match (data.get(1), self.last) {
+            // FeliCa's and NFC-DEP's commands are even, and each response is its command plus one.
+            (Some(code @ (0x00..=0x17 | 0x32 | 0x33 | 0x38..=0x4D | 0xD4 | 0xD5)), _) => code % 2 == 0,
+            (_, Some(last)) if measures.start - last.end < RECENT => {
+                let same_strength = (0.7..1.4).contains(&(measures.power / last.power));
+                (last.sender == Sender::Poller) == same_strength
+            }
+            _ => like_a_poller,
+        };
+        if from_poller { Sender::Poller } else { Sender::Listener }
+    }
+}

@@ -1,0 +1,13 @@
+//! The parts of the receiver that all technologies share.
+
+pub mod bpsk;
+pub mod field;
+pub mod front_end;
+pub mod noise;
+pub mod nrz;
+pub mod ook;
+pub mod scanner;
+pub mod scene;
+pub mod signal;
+pub mod subcarrier;
+pub mod watch;

@@ -1,0 +1,172 @@
+//! Walks the baseband, runs the demodulators where the watch raises an alarm, and picks among their readings.
+
+use super::field::FieldTracker;
+use super::front_end::Baseband;
+use super::noise::MEMORY_SPANS;
+use super::scene::{Candidate, Proof, Scene};
+use super::signal::{SAMPLE, Signal};
+use super::watch::{Look, SPAN, Watch};
+use crate::phy::cycles::Cycles;
+use crate::phy::{a, b, f, v};
+use crate::{Event, FieldChange};
+
+/// Signal kept in hand beyond the watch. Most frames fit, and so are demodulated once.
+const LOOKAHEAD: Cycles = Cycles::from_micros(6_000.0);
+/// The most that one wait for the end of a long frame adds to the delay.
+const LONGEST_WAIT: Cycles = Cycles::from_micros(40_000.0);
+/// A frame is cut off after this long, which bounds the memory: 27 MB for I/Q.
+const LONGEST_FRAME: Cycles = Cycles::from_micros(500_000.0);
+/// Signal kept behind the watch, for demodulators that look back for a frame's start.
+const LOOKBACK: Cycles = Cycles::from_micros(2_500.0);
+/// A weak frame raises the alarm up to this long after it starts.
+const LATE_ALARM: Cycles = Cycles(2.0 * SPAN.0);
+
+const _: () = assert!(LOOKAHEAD.0 >= SPAN.0 * MEMORY_SPANS as f64, "priming the watch reads this far");
+
+/// An alarm that has yet to be looked into.
+#[derive(Clone, Copy)]
+struct Inquiry {
+    from: Cycles,
+    to: Cycles,
+    /// It is not worth another try until the signal reaches this far.
+    wait_for: Cycles,
+}
+
+/// Turns baseband into events, in order of time.
+#[derive(Default)]
+pub struct Scanner {
+    watch: Watch,
+    primed: bool,
+    field: FieldTracker,
+    nfc_a: a::Session,
+    nfc_f: f::Session,
+    /// Frame starts before this time have been searched for.
+    searched: Cycles,
+    /// The end of the last good frame.
+    clear: Cycles,
+    inquiry: Option<Inquiry>,
+    /// A damaged frame, kept back in case it is a misreading that covers a good one.
+    doubtful: Option<Candidate>,
+}
+
+impl Scanner {
+    /// Appends the events that `baseband` settles and drops the samples that are done with.
+    /// `ended` says that no more will come.
+    pub fn process(&mut self, baseband: &mut Baseband, ended: bool, events: &mut Vec<Event>) {
+        let signal = Signal::new(&baseband.samples, baseband.first);
+        let margin = if ended { SPAN } else { LOOKAHEAD };
+        while self.settle_inquiry(&signal, ended, events) && self.watch.position() + margin <= signal.end() {
+            if !std::mem::replace(&mut self.primed, true) {
+                self.watch.prime(&signal);
+            }
+            // The phase tracker spreads a jump over the spans beside it.
+            baseband.dc_jumps.retain(|&jump| jump + SPAN * 2.0 > self.watch.position());
+            if baseband.dc_jumps.first().is_some_and(|&jump| jump < self.watch.position() + SPAN) {
+                self.field.restart();
+            }
+            let look = self.look(&signal, events);
+            if look.alarm && look.at + SPAN > self.searched {
+                let from = self.searched.max(look.at - LATE_ALARM);
+                self.inquiry = Some(Inquiry { from, to: look.at + SPAN * 2.0, wait_for: from });
+            }
+        }
+        if ended {
+            self.release_doubtful(events);
+        }
+        let done = ((self.watch.position() - LOOKBACK) / SAMPLE) as u64;
+        let done = done.saturating_sub(baseband.first).min(baseband.samples.i.len() as u64);
+        // Moving the rest down costs less the less often it is done.
+        if done as f64 > 3.0 * (LOOKAHEAD / SAMPLE) {
+            baseband.samples.discard(done as usize);
+            baseband.first += done;
+        }
+    }
+
+    fn look(&mut self, signal: &Signal, events: &mut Vec<Event>) -> Look {
+        let look = self.watch.look(signal);
+        if self.doubtful.as_ref().is_some_and(|frame| frame.end() < look.at) {
+            self.release_doubtful(events);
+        }
+        if let Some(change) = self.field.update(signal, &self.watch.noise(signal), &look) {
+            self.report_field(change, events);
+        }
+        look
+    }
+
+    /// Returns false if the inquiry needs more signal first.
+    fn settle_inquiry(&mut self, signal: &Signal, ended: bool, events: &mut Vec<Event>) -> bool {
+        let Some(Inquiry { from, to, wait_for }) = self.inquiry else { return true };
+        if !ended && signal.end() < wait_for {
+            return false;
+        }
+        signal.take_starved();
+        let reading =
+            self.demodulate(&Scene { signal, noise: self.watch.noise(signal), from, to, clear: self.clear });
+        let seen = signal.end() - from;
+        if signal.take_starved() && !ended && seen < LONGEST_FRAME {
+            let wait_for = (signal.end() + (seen * 4.0).min(LONGEST_WAIT)).min(from + LONGEST_FRAME);
+            self.inquiry = Some(Inquiry { from, to, wait_for });
+            return false;
+        }
+        (self.inquiry, self.searched) = (None, to);
+        if let Some(reading) = reading {
+            self.accept(signal, reading, events);
+        }
+        true
+    }
+
+    /// Modes whose start is the most distinctive come first, since a good CRC ends the search.
+    fn demodulate(&self, scene: &Scene) -> Option<Candidate> {
+        let demodulators: [&dyn Fn() -> Option<Candidate>; 8] = [
+            &|| f::demodulate(scene, &self.nfc_f),
+            &|| a::bpsk::demodulate(scene),
+            &|| b::listener::demodulate(scene),
+            &|| v::listener::demodulate(scene),
+            &|| a::miller::demodulate(scene, &self.nfc_a),
+            &|| a::manchester::demodulate(scene, &self.nfc_a),
+            &|| b::poller::demodulate(scene),
+            &|| v::poller::demodulate(scene),
+        ];
+        let is_new = |reading: &Candidate| reading.start() >= self.clear;
+        Candidate::best(demodulators.iter().map(|demodulate| demodulate().filter(is_new)))
+    }
+
+    fn accept(&mut self, signal: &Signal, reading: Candidate, events: &mut Vec<Event>) {
+        match &self.doubtful {
+            Some(earlier) if earlier.end() < reading.start() => self.release_doubtful(events),
+            Some(earlier) if !reading.beats(earlier) => return,
+            _ => self.doubtful = None,
+        }
+        while self.watch.position() + SPAN <= reading.start() {
+            self.look(signal, events);
+        }
+        if reading.proof == Proof::Failed {
+            self.doubtful = Some(reading);
+        } else {
+            (self.clear, self.searched) = (reading.end(), reading.end());
+            self.watch.skip_to(reading.end());
+            self.report_frame(reading, events);
+        }
+    }
+
+    fn release_doubtful(&mut self, events: &mut Vec<Event>) {
+        if let Some(reading) = self.doubtful.take() {
+            self.report_frame(reading, events);
+        }
+    }
+
+    fn report_frame(&mut self, reading: Candidate, events: &mut Vec<Event>) {
+        self.nfc_a.note_frame(&reading.reception);
+        self.nfc_f.note_frame(&reading);
+        events.push(Event::Frame(reading.reception));
+    }
+
+    fn report_field(&mut self, change: FieldChange, events: &mut Vec<Event>) {
+        if self.doubtful.as_ref().is_some_and(|frame| frame.reception.start < change.at) {
+            self.release_doubtful(events);
+        }
+        self.nfc_a = a::Session::default();
+        self.nfc_f.note_field(change);
+        events.push(Event::Field(change));
+    }
+}

@@ -1,0 +1,156 @@
+//! What a demodulator is given, and what it hands back.
+
+use super::noise::Noise;
+use super::signal::Signal;
+use crate::phy::cycles::Cycles;
+use crate::{Fault, Frame, Reception, Status};
+
+/// The SNR below which a frame that fails its checks is more likely noise, whose own is about 3 dB.
+const PLAUSIBLE_DB: f32 = 6.5;
+
+/// A place where a frame may start.
+pub struct Scene<'a> {
+    pub signal: &'a Signal<'a>,
+    pub noise: Noise,
+    /// The start of the frame is sought from here...
+    pub from: Cycles,
+    /// ...to here.
+    pub to: Cycles,
+    /// The end of the last good frame. Nothing new starts before it.
+    pub clear: Cycles,
+}
+
+/// How far a frame's checks can be trusted, from least to most.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Proof {
+    /// A check failed.
+    Failed,
+    /// It is well formed, but has no CRC that can be checked.
+    Form,
+    /// Its CRC matches.
+    Crc,
+}
+
+/// One reading of a stretch of signal.
+#[derive(Debug, Clone)]
+pub struct Candidate {
+    pub reception: Reception,
+    pub proof: Proof,
+    /// The modulation that this reading explains, as power times carrier cycles. Among readings with
+    /// no CRC to decide, the likeliest is the one that explains most.
+    pub energy: f32,
+}
+
+/// The extent and strength of a demodulated frame.
+#[derive(Debug, Clone, Copy)]
+pub struct Measures {
+    pub start: Cycles,
+    pub end: Cycles,
+    /// The mean power of the modulation.
+    pub power: f32,
+    pub snr_db: f32,
+}
+
+impl Candidate {
+    /// A reading, unless it is both damaged and no clearer than noise.
+    pub fn new(frame: Frame, status: Status, measures: Measures) -> Option<Self> {
+        let Measures { start, end, power, snr_db } = measures;
+        let proof = match status {
+            Status::Ok if frame.tech.crc_matches(&frame.data) => Proof::Crc,
+            Status::Ok | Status::Encrypted => Proof::Form,
+            Status::Damaged(_) => Proof::Failed,
+        };
+        let reception =
+            Reception { frame, start: start.max(Cycles(0.0)).into(), end: end.into(), status, snr_db };
+        let energy = power * (end - start).0 as f32;
+        (proof == Proof::Crc || snr_db >= PLAUSIBLE_DB).then_some(Self { reception, proof, energy })
+    }
+
+    /// A reading of a frame that ends in a CRC. `well_framed` says whether its delimiters were in order.
+    pub fn checked(frame: Frame, well_framed: bool, measures: Measures) -> Option<Self> {
+        let crc = (!frame.tech.crc_matches(&frame.data)).then_some(Fault::Crc);
+        let status = Status::from_faults((!well_framed).then_some(Fault::Framing).into_iter().chain(crc));
+        Self::new(frame, status, measures)
+    }
+
+    pub fn start(&self) -> Cycles {
+        self.reception.start.into()
+    }
+
+    pub fn end(&self) -> Cycles {
+        self.reception.end.into()
+    }
+
+    /// Whether this is the better of two readings of the same stretch.
+    pub fn beats(&self, other: &Self) -> bool {
+        let merit = |reading: &Self| {
+            let weight = if reading.proof == Proof::Failed { 1.0 } else { 2.0 };
+            (reading.proof == Proof::Crc, weight * reading.energy)
+        };
+        merit(self) > merit(other)
+    }
+
+    /// The best of some readings. It stops drawing them at the first good CRC.
+    pub fn best(readings: impl IntoIterator<Item = Option<Self>>) -> Option<Self> {
+        let mut best: Option<Self> = None;
+        for reading in readings.into_iter().flatten() {
+            if reading.proof == Proof::Crc {
+                return Some(reading);
+            }
+            if best.as_ref().is_none_or(|best| reading.beats(best)) {
+                best = Some(reading);
+            }
+        }
+        best
+    }
+}
+
+/// Collects soft decisions, scaled so that a perfect one is 1, into a signal-to-noise ratio.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Scatter {
+    squares: f32,
+    count: f32,
+}
+
+impl Scatter {
+    pub fn add(&mut self, soft: f32) {
+        // One wild value, from a click or a level step, is one bad decision and no more.
+        self.squares += (soft - 1.0).powi(2).min(2.0);
+        self.count += 1.0;
+    }
+
+    pub fn snr_db(&self) -> f32 {
+        if self.count == 0.0 { 0.0 } else { -10.0 * (self.squares / self.count).max(1e-6).log10() }
+    }
+}
+
+impl FromIterator<f32> for Scatter {
+    fn from_iter<I: IntoIterator<Item = f32>>(softs: I) -> Self {
+        let mut scatter = Self::default();
+        softs.into_iter().for_each(|soft| scatter.add(soft));
+        scatter
+    }
+}
+
+/// Where `score` is highest among the times from `from` to `to`, and its value there.
+pub fn peak(from: Cycles, to: Cycles, step: Cycles, score: impl Fn(Cycles) -> f32) -> (Cycles, f32) {
+    let scores = from.up_to(to, step).map(|at| (at, score(at)));
+    scores.fold((from, f32::MIN), |best, next| if next.1 > best.1 { next } else { best })
+}
+
+/// Like [`peak`], but prefers an earlier maximum that is nearly as high: a frame's data may well
+/// repeat the pattern that starts it.
+pub fn first_peak(from: Cycles, to: Cycles, step: Cycles, score: impl Fn(Cycles) -> f32) -> (Cycles, f32) {
+    let scores: Vec<(Cycles, f32)> = from.up_to(to, step).map(|at| (at, score(at))).collect();
+    let highest = scores.iter().fold(0.0, |highest, &(_, score)| score.max(highest));
+    let rising = scores.into_iter().skip_while(|&(_, score)| score < 0.75 * highest);
+    let mut best = (from, f32::MIN);
+    for next in rising {
+        if next.1 < 0.7 * highest {
+            break;
+        } else if next.1 > best.1 {
+            best = next;
+        }
+    }
+    best
+}

@@ -1,0 +1,222 @@
+//! The baseband signal, and the matched filters that demodulators place on it.
+
+use std::cell::Cell;
+use std::f32::consts::{SQRT_2, TAU};
+use std::sync::LazyLock;
+
+use nfcscope_dsp::{Correlator, Integrator, Planar};
+
+use crate::phy::cycles::Cycles;
+use crate::phy::vector::{Sidebands, Vector};
+
+/// The baseband runs at fc/2, so that every bit and subcarrier period is a whole number of samples.
+pub const SAMPLE: Cycles = Cycles(2.0);
+
+/// A frequency at which something is modulated, named by its divisor of fc.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Tone {
+    /// The subcarrier of NFC-A and NFC-B.
+    Fc16,
+    /// NFC-V's second subcarrier.
+    Fc28,
+    /// NFC-V's subcarrier, and NFC-F's preamble at 424 kbps.
+    Fc32,
+    /// NFC-F's preamble at 212 kbps.
+    Fc64,
+}
+
+impl Tone {
+    const ALL: [Self; 4] = [Self::Fc16, Self::Fc28, Self::Fc32, Self::Fc64];
+
+    /// Carrier cycles per period.
+    pub const fn divisor(self) -> u32 {
+        match self {
+            Self::Fc16 => 16,
+            Self::Fc28 => 28,
+            Self::Fc32 => 32,
+            Self::Fc64 => 64,
+        }
+    }
+
+    pub const fn period(self) -> Cycles {
+        Cycles(self.divisor() as f64)
+    }
+
+    const fn samples(self) -> usize {
+        self.divisor() as usize / 2
+    }
+
+    /// Cosine and sine of a harmonic at sample `n`, each with a mean power of 1.
+    pub fn wave(self, harmonic: usize, n: usize) -> [f32; 2] {
+        let (sin, cos) = (TAU * (harmonic * n % self.samples()) as f32 / self.samples() as f32).sin_cos();
+        [SQRT_2 * cos, SQRT_2 * sin]
+    }
+}
+
+/// What a switched load does to the carrier, in three parts that noise and interference hit differently.
+#[derive(Debug, Clone, Copy)]
+pub struct Load {
+    /// The mean of I and Q.
+    pub mean: Vector<2>,
+    /// The subcarrier.
+    pub fundamental: Sidebands,
+    /// Twice the subcarrier, which a tuned coil's ringing feeds.
+    pub harmonic: Sidebands,
+}
+
+struct Filters {
+    integrator: Integrator,
+    tones: [Correlator<2>; 4],
+    loads: [Correlator<5>; 4],
+}
+
+static FILTERS: LazyLock<Filters> = LazyLock::new(|| Filters {
+    integrator: Integrator::default(),
+    tones: Tone::ALL.map(|tone| Correlator::new(tone.samples(), |n| tone.wave(1, n))),
+    loads: Tone::ALL.map(|tone| {
+        Correlator::new(tone.samples(), |n| {
+            let ([cos, sin], [cos2, sin2]) = (tone.wave(1, n), tone.wave(2, n));
+            [1.0, cos, sin, cos2, sin2]
+        })
+    }),
+});
+
+/// A stretch of baseband with the carrier on the I axis.
+///
+/// Every filter returns an amplitude. Reading outside the stretch finds an unmodulated carrier, which
+/// ends any frame, and reading past its end is remembered. So a demodulator is straight-line code that
+/// never checks for samples: its caller discards the result and runs it again when there are more.
+pub struct Signal<'a> {
+    samples: &'a Planar,
+    /// The stream index of the first sample.
+    first: u64,
+    filters: &'static Filters,
+    starved: Cell<bool>,
+}
+
+impl<'a> Signal<'a> {
+    pub fn new(samples: &'a Planar, first: u64) -> Self {
+        Self { samples, first, filters: &FILTERS, starved: Cell::new(false) }
+    }
+
+    /// The time after the last sample.
+    pub fn end(&self) -> Cycles {
+        SAMPLE * (self.first + self.samples.i.len() as u64) as f64
+    }
+
+    /// The real components per sample: 1 for an envelope, 2 for I/Q.
+    pub fn components(&self) -> f32 {
+        if self.samples.q.is_empty() { 1.0 } else { 2.0 }
+    }
+
+    /// Whether anything was read past the end since the last call.
+    pub fn take_starved(&self) -> bool {
+        self.starved.take()
+    }
+
+    /// The carrier's mean amplitude over `len` from `at`.
+    pub fn level(&self, at: Cycles, len: Cycles) -> f32 {
+        self.average(&self.samples.i, at, len)
+    }
+
+    /// The mean of I and of Q over `len` from `at`.
+    pub fn mean(&self, at: Cycles, len: Cycles) -> Vector<2> {
+        Vector([self.average(&self.samples.i, at, len), self.average(&self.samples.q, at, len)])
+    }
+
+    /// The RMS amplitude of `tone` over `len`, a whole number of its periods. The phase refers to the
+    /// start of the stream, so a steady tone reads the same wherever the filter is put.
+    pub fn tone(&self, tone: Tone, at: Cycles, len: Cycles) -> Sidebands {
+        let Some([i, q]) = self.correlate(&self.filters.tones[tone as usize], at, len) else {
+            return Vector::ZERO;
+        };
+        Vector([i[0], i[1], q[0], q[1]])
+    }
+
+    /// The mean, `tone` and its second harmonic over `len`, a whole number of the tone's periods.
+    pub fn load(&self, tone: Tone, at: Cycles, len: Cycles) -> Load {
+        match self.correlate(&self.filters.loads[tone as usize], at, len) {
+            Some([i, q]) => Load {
+                mean: Vector([i[0], q[0]]),
+                fundamental: Vector([i[1], i[2], q[1], q[2]]),
+                harmonic: Vector([i[3], i[4], q[3], q[4]]),
+            },
+            None => Load { mean: self.mean(at, len), fundamental: Vector::ZERO, harmonic: Vector::ZERO },
+        }
+    }
+
+    /// The mean products of I and of Q with some waveforms, unless the samples are missing.
+    #[inline]
+    pub fn correlate<const N: usize>(
+        &self,
+        with: &Correlator<N>,
+        at: Cycles,
+        len: Cycles,
+    ) -> Option<[[f32; N]; 2]> {
+        let (position, count) = (self.position(at) + 0.5, (len / SAMPLE + 0.5) as u32 as usize);
+        if position < 0.0 {
+            return None;
+        }
+        let start = position as u32 as usize;
+        if start + count > self.samples.i.len() {
+            self.starved.set(true);
+            return None;
+        }
+        let scale = 1.0 / count as f32;
+        let products = |part: &[f32]| match part.get(start..start + count) {
+            Some(samples) => with.correlate(samples, self.first + start as u64).map(|sum| sum * scale),
+            None => [0.0; N],
+        };
+        Some([products(&self.samples.i), products(&self.samples.q)])
+    }
+
+    /// Where `at` falls in the arrays, if sample `n` fills the interval from `n` to `n + 1`.
+    fn position(&self, at: Cycles) -> f64 {
+        at / SAMPLE + 0.5 - self.first as i64 as f64
+    }
+
+    fn average(&self, part: &[f32], at: Cycles, len: Cycles) -> f32 {
+        let Some(last) = part.len().checked_sub(1) else { return 0.0 };
+        let (from, count) = (self.position(at), len / SAMPLE);
+        let latest = last as u32 as f64 - count;
+        if from > latest {
+            self.starved.set(true);
+        }
+        if latest < 0.0 {
+            return part[last];
+        }
+        let from = from.clamp(0.0, latest);
+        let to = from + count;
+        let (start, end) = (from as u32, to as u32);
+        let ends = (to - f64::from(end)) as f32 * part[end as usize]
+            - (from - f64::from(start)) as f32 * part[start as usize];
+        (self.filters.integrator.sum(&part[start as usize..end as usize]) + ends) / count as f32
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_steady_tone_reads_the_same_anywhere_and_ignores_the_carrier() {
+        let i = (1000..1200).map(|n| 5.0 + 0.1 * Tone::Fc16.wave(1, n)[1]).collect();
+        let samples = Planar { i, q: Vec::new() };
+        let signal = Signal::new(&samples, 1000);
+        for at in [2000.0, 2006.3, 2111.0] {
+            let tone = signal.tone(Tone::Fc16, Cycles(at), Cycles(64.0));
+            assert!((tone - Vector([0.0, 0.1, 0.0, 0.0])).size() < 1e-5);
+        }
+        assert!(!signal.take_starved());
+    }
+
+    #[test]
+    fn levels_weigh_partial_samples_and_reading_past_the_end_is_noticed() {
+        let samples = Planar { i: vec![0.0, 0.0, 1.0, 1.0, 1.0, 1.0], q: Vec::new() };
+        let signal = Signal::new(&samples, 0);
+        assert_eq!(signal.level(Cycles(2.0), Cycles(4.0)), 0.75);
+        assert!(!signal.take_starved());
+        assert_eq!(signal.level(Cycles(100.0), Cycles(4.0)), 1.0);
+        assert!(signal.take_starved());
+    }
+}

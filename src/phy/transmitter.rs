@@ -1,0 +1,127 @@
+//! The streaming modulator.
+
+use std::f32::consts::PI;
+use std::iter::Peekable;
+use std::ops::Range;
+use std::vec::IntoIter;
+
+use nfcscope_dsp::{Planar, Resampler};
+
+use super::cycles::sample_rate;
+use super::tx::script::{Field, Placed, Script};
+use crate::{Complex32, SampleRate};
+
+/// Carrier cycles per block.
+const BLOCK: i64 = 4096;
+/// The field takes 1.2 µs to rise or fall. No edge is longer.
+const FIELD_EDGE: u32 = 16;
+/// The length of the anti-aliasing filter, in samples.
+const FILTER_SPAN: usize = 16;
+
+/// Turns a [`Script`] into blocks of complex baseband, with the carrier at 0 Hz and amplitude 1.
+///
+/// The envelope is drawn with one sample per carrier cycle and raised-cosine edges, then filtered
+/// to the sample rate as a receiver would filter it. Frames that overlap add up.
+pub struct Transmitter {
+    frames: Peekable<IntoIter<Placed>>,
+    fields: Peekable<IntoIter<Field>>,
+    /// Whatever reaches into the present block or beyond.
+    sounding: Vec<Pulses>,
+    /// The cycles that are still to be drawn.
+    remaining: Range<i64>,
+    resamplers: [Resampler; 2],
+}
+
+/// Pulses of one shape.
+struct Pulses {
+    amplitude: Complex32,
+    edge: u32,
+    /// In order of time.
+    spans: Vec<Range<i64>>,
+}
+
+impl Transmitter {
+    /// A transmitter that plays `script` once, at `rate`.
+    pub fn new(script: Script, rate: SampleRate) -> Self {
+        let resampler = Resampler::new(sample_rate(1.0), rate, FILTER_SPAN);
+        Self {
+            remaining: 0..script.end(),
+            frames: script.frames.into_iter().peekable(),
+            fields: script.fields.into_iter().peekable(),
+            sounding: Vec::new(),
+            resamplers: [resampler.clone(), resampler],
+        }
+    }
+
+    /// Modulates what starts before `horizon`. Doing so only now keeps a long script small.
+    fn admit(&mut self, horizon: i64) {
+        while let Some(field) = self.fields.next_if(|field| field.span.start < horizon) {
+            self.sounding.push(Pulses {
+                amplitude: field.amplitude,
+                edge: FIELD_EDGE,
+                spans: vec![field.span],
+            });
+        }
+        while let Some(Placed { transmission, span }) =
+            self.frames.next_if(|frame| frame.span.start < horizon)
+        {
+            let keying = transmission.keying();
+            let place =
+                |pulse: &Range<u32>| span.start + i64::from(pulse.start)..span.start + i64::from(pulse.end);
+            let spans = keying.pulses.iter().map(place).collect();
+            self.sounding.push(Pulses {
+                amplitude: transmission.pulse(keying.action),
+                edge: keying.edge,
+                spans,
+            });
+        }
+    }
+}
+
+impl Iterator for Transmitter {
+    type Item = Vec<Complex32>;
+
+    fn next(&mut self) -> Option<Vec<Complex32>> {
+        let block = self.remaining.start..self.remaining.end.min(self.remaining.start + BLOCK);
+        if block.is_empty() {
+            return None;
+        }
+        self.remaining.start = block.end;
+        self.admit(block.end + i64::from(FIELD_EDGE));
+        let silence = vec![0.0; (block.end - block.start) as usize];
+        let mut envelope = Planar { i: silence.clone(), q: silence };
+        self.sounding.retain(|pulses| pulses.draw(&block, &mut envelope));
+
+        let mut out = Planar::default();
+        for (resampler, (part, out)) in
+            self.resamplers.iter_mut().zip([(envelope.i, &mut out.i), (envelope.q, &mut out.q)])
+        {
+            resampler.process(&part, out);
+            if self.remaining.is_empty() {
+                resampler.finish(out);
+            }
+        }
+        Some(out.i.into_iter().zip(out.q).map(|(i, q)| Complex32::new(i, q)).collect())
+    }
+}
+
+impl Pulses {
+    /// Adds the pulses to one block of the envelope. Returns whether they go on after it.
+    fn draw(&self, block: &Range<i64>, envelope: &mut Planar) -> bool {
+        let reach = i64::from(self.edge);
+        let rise = |since: i64| match since as f32 / self.edge as f32 {
+            ..=-0.5 => 0.0,
+            0.5.. => 1.0,
+            share => 0.5 + 0.5 * (PI * share).sin(),
+        };
+        let first = self.spans.partition_point(|span| span.end + reach < block.start);
+        for span in self.spans[first..].iter().take_while(|span| span.start - reach < block.end) {
+            for cycle in (span.start - reach).max(block.start)..(span.end + reach).min(block.end) {
+                let value = self.amplitude * (rise(cycle - span.start) - rise(cycle - span.end));
+                envelope.i[(cycle - block.start) as usize] += value.re;
+                envelope.q[(cycle - block.start) as usize] += value.im;
+            }
+        }
+        first < self.spans.len()
+    }
+}

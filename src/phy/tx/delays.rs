@@ -1,0 +1,66 @@
+//! The standards' delays between frames, in carrier cycles.
+
+use crate::phy::a;
+use crate::phy::cycles::Cycles;
+use crate::{Coding, Frame, Sender, Tech};
+
+/// Active mode: from a frame's last edge to its field falling, which leaves room for the end of communication.
+pub const FIELD_HOLD: i64 = 384;
+/// Active mode: both fields are off for T_ADT, 768 to 2559 cycles (NFCIP-1 11.1.2).
+pub const T_ADT: i64 = 832;
+/// Active mode: a field is up for T_ARFG, more than 1024 cycles, before its frame (NFCIP-1 11.1.2).
+pub const T_ARFG: i64 = 1088;
+
+/// Between two frames from the same side. It exceeds the sense guard time (NFCIP-1 11.2.1.4) and the
+/// millisecond in which a listener may object to SLP_REQ.
+const UNANSWERED: i64 = micros(1_100.0);
+
+const fn micros(micros: f64) -> i64 {
+    Cycles::from_micros(micros).0 as i64 + 1
+}
+
+/// The unmodulated carrier before a technology's first command: GT (Activity, table 26), which also
+/// covers T_IRFG (NFCIP-1 11.1.1).
+pub fn guard_time(previous: Option<Tech>, next: Tech) -> i64 {
+    match (previous, next) {
+        (Some(Tech::B), Tech::F) => micros(15_300.0),
+        (_, Tech::F) => micros(20_400.0),
+        _ => micros(5_100.0),
+    }
+}
+
+/// From the last edge of `previous` to the first of `next`, in Passive mode.
+pub fn between(previous: &Frame, next: &Frame) -> i64 {
+    if previous.tech != next.tech {
+        return guard_time(Some(previous.tech), next.tech);
+    }
+    if previous.sender == next.sender {
+        return UNANSWERED;
+    }
+    match (next.tech, next.sender) {
+        // The frame response time with n = 9 (NFCIP-1 table 6).
+        (Tech::A, Sender::Listener) => 9 * 128 + if a::ends_in_one(previous) { 84 } else { 20 },
+        // At least 1172 (NFCIP-1 11.2.1.3).
+        (Tech::A, Sender::Poller) => 1280,
+        // TR0, at least 64 subcarrier periods (ISO 14443-2).
+        (Tech::B, Sender::Listener) => 80 * 16,
+        // TR2, at least 10 etu and 32 subcarrier periods from the start of the EOF (ISO 14443-3).
+        (Tech::B, Sender::Poller) => 10 * 128 + 32 * 16,
+        // The first time slot, T_d after a polling request (NFCIP-1 11.2.2.3).
+        (Tech::F, Sender::Listener) if previous.data.get(1) == Some(&0x00) => {
+            512 * 64 + idle_halves(previous, next)
+        }
+        // At least 8 x 64 (NFCIP-1 11.2.2.1); real devices take several times that.
+        (Tech::F, _) => 48 * 64 + idle_halves(previous, next),
+        // t1, and more than t2 (ISO 15693-3).
+        (Tech::V, _) => 4352,
+    }
+}
+
+/// NFC-F counts from bit boundaries, and a frame may start or end with an unmodulated half bit.
+fn idle_halves(previous: &Frame, next: &Frame) -> i64 {
+    let reverse = |frame: &Frame| frame.coding == Coding::ReversePolarity;
+    let ends_in_one = previous.data.last().is_some_and(|byte| byte & 1 == 1);
+    let half = |frame: &Frame, idle: bool| if idle { i64::from(frame.rate.cycles() / 2) } else { 0 };
+    half(previous, ends_in_one == reverse(previous)) + half(next, reverse(next))
+}

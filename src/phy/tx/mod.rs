@@ -1,0 +1,6 @@
+//! The parts of the transmitter that all technologies share.
+
+pub mod delays;
+pub mod keying;
+pub mod script;
+pub mod transmission;

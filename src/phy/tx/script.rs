@@ -1,0 +1,97 @@
+//! Places frames, and the fields that carry them, in time.
+
+use std::ops::Range;
+
+use super::delays::{self, FIELD_HOLD, T_ADT, T_ARFG};
+use super::transmission::{ScriptError, Start, Transmission};
+use crate::phy::cycles::Cycles;
+use crate::{Complex32, Seconds};
+
+/// Silence before the first field and after the last, 0.15 ms.
+const SILENCE: i64 = 2048;
+/// A Passive poller's field stays up for this long after the last frame, 0.6 ms.
+const LINGER: i64 = 8192;
+const LATEST_START: Seconds = Seconds(3600.0);
+
+/// A frame with the cycles of its first and last edge.
+#[derive(Debug, Clone)]
+pub struct Placed {
+    pub transmission: Transmission,
+    pub span: Range<i64>,
+}
+
+/// One device's field, from on to off.
+#[derive(Debug, Clone)]
+pub struct Field {
+    pub amplitude: Complex32,
+    pub span: Range<i64>,
+}
+
+/// Frames in order of time.
+///
+/// The field comes on shortly after the first sample, or is on already if the first frame leaves no
+/// room for that, and goes off after the last frame. Around an Active frame it changes hands.
+#[derive(Debug, Clone, Default)]
+pub struct Script {
+    pub(crate) frames: Vec<Placed>,
+    pub(crate) fields: Vec<Field>,
+}
+
+impl Script {
+    /// Appends a frame and returns the times of its first and last edge.
+    pub fn push(&mut self, transmission: Transmission) -> Result<Range<Seconds>, ScriptError> {
+        transmission.validate()?;
+        let previous = self.frames.last();
+        let together = previous.is_some() && transmission.start == Start::WithPrevious;
+        let handover = previous
+            .is_some_and(|previous| previous.transmission.frame.active || transmission.is_active_target());
+        let handover = handover && !together;
+        let idle_from = self.frames.iter().rev().take(16).map(|placed| placed.span.end).max().unwrap_or(0);
+        let start = match (transmission.start, previous) {
+            (Start::At(time), _) => {
+                let start = Cycles::from(time).0.round() as i64;
+                let in_order = start >= previous.map_or(0, |previous| previous.span.start);
+                if !(in_order && time <= LATEST_START) {
+                    return Err(ScriptError::Start(time));
+                }
+                start
+            }
+            (_, None) => SILENCE + delays::guard_time(None, transmission.frame.tech),
+            (Start::WithPrevious, Some(previous)) => previous.span.start,
+            (Start::AfterDelay, Some(_)) if handover => idle_from + FIELD_HOLD + T_ADT + T_ARFG,
+            (Start::AfterDelay, Some(previous)) => {
+                idle_from + delays::between(&previous.transmission.frame, &transmission.frame)
+            }
+        };
+        let end = start + i64::from(transmission.keying().end());
+
+        let off = end.max(idle_from) + if transmission.frame.active { FIELD_HOLD } else { LINGER };
+        let field = |on: i64| Field { amplitude: transmission.field(), span: on..off };
+        match self.fields.last_mut() {
+            None => self.fields.push(field(if start >= SILENCE + T_ARFG { SILENCE } else { -SILENCE })),
+            Some(_) if handover && start < idle_from + FIELD_HOLD + T_ADT + T_ARFG => {
+                return Err(ScriptError::Handover);
+            }
+            Some(last) if handover => {
+                last.span.end = idle_from + FIELD_HOLD;
+                self.fields.push(field(start - T_ARFG));
+            }
+            Some(last) => last.span.end = off,
+        }
+        self.frames.push(Placed { transmission, span: start..end });
+        Ok(seconds(start)..seconds(end))
+    }
+
+    /// The length of the whole waveform.
+    pub fn duration(&self) -> Seconds {
+        seconds(self.end())
+    }
+
+    pub(crate) fn end(&self) -> i64 {
+        self.fields.last().map_or(0, |field| field.span.end + SILENCE)
+    }
+}
+
+fn seconds(cycles: i64) -> Seconds {
+    Cycles(cycles as f64).into()
+}

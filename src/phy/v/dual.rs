@@ -1,0 +1,109 @@
+//! NFC-V replies on two subcarriers. At the high rate a chip is 8 periods of fc/32 or 9 of fc/28.
+
+use super::listener::{SIGNIFICANT, SOF, chips};
+use crate::phy::bits::from_lsb_first;
+use crate::phy::cycles::Cycles;
+use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
+use crate::phy::rx::signal::{Signal, Tone};
+use crate::phy::rx::subcarrier::Track;
+use crate::phy::tx::keying::{Action, Keying, LOAD_EDGE};
+use crate::{BitRate, Coding, Frame, Sender, Tech};
+
+const TIMING_GAIN: f32 = 0.06;
+
+/// The subcarrier and the length in cycles of an "on" or "off" chip.
+fn chip_of(on: bool, rate: BitRate) -> (Tone, u32) {
+    let (tone, periods) = if on { (Tone::Fc32, 8) } else { (Tone::Fc28, 9) };
+    (tone, tone.divisor() * periods * rate.cycles() / BitRate::Kbps26.cycles())
+}
+
+pub fn modulate(data: &[u8], rate: BitRate) -> Keying {
+    let mut keying = Keying::new(Action::Load, LOAD_EDGE);
+    chips(data).map(|on| chip_of(on, rate)).for_each(|(tone, len)| keying.subcarrier(tone, len, true));
+    keying
+}
+
+/// Compares the sizes of the two subcarriers. Their phases jump at each change, so they are not used.
+struct Discriminator<'a> {
+    signal: &'a Signal<'a>,
+    /// The "on" and the "off" chip.
+    chips: [(Tone, Cycles); 2],
+}
+
+impl Discriminator<'_> {
+    /// The sizes of fc/32 and fc/28 in the chip at `at`.
+    fn sizes(&self, at: Cycles) -> [f32; 2] {
+        self.chips.map(|(tone, len)| self.signal.tone(tone, at, len).size())
+    }
+
+    fn contrast(&self, at: Cycles) -> f32 {
+        let [on, off] = self.sizes(at);
+        on - off
+    }
+
+    fn chip(&self) -> Cycles {
+        (self.chips[0].1 + self.chips[1].1) * 0.5
+    }
+
+    /// The start of the SOF, and the contrast of its chips.
+    fn find_sof(&self, scene: &Scene) -> Option<(Cycles, f32)> {
+        let (chip, [(_, on_len), (_, off_len)]) = (self.chip(), self.chips);
+        // The watch does not listen at fc/28, so a weak reply raises the alarm only when fc/32 starts.
+        let (from, to) = ((scene.from - chip * 5.0).max(scene.clear), scene.to);
+        let least = SIGNIFICANT * scene.noise.variance(Tone::Fc28, off_len * 2.0);
+        let loud = |at: Cycles| self.signal.tone(Tone::Fc28, at, off_len * 2.0).power() > least;
+        if !from.up_to(to + chip, chip).any(loud) {
+            return None;
+        }
+        let [on, off] = [(Tone::Fc32, 64.0), (Tone::Fc28, 84.0)]
+            .map(|(tone, step)| Track::new(self.signal, tone, from, to + chip * 8.0, Cycles(step)));
+        let likeness = |at: Cycles| {
+            let contrast = |n: usize| {
+                on.over(at + chip * n as f64, on_len).size() - off.over(at + chip * n as f64, off_len).size()
+            };
+            SOF.iter().enumerate().map(|(n, &on)| if on { contrast(n) } else { -contrast(n) }).sum()
+        };
+        let (near, _) = peak(from, to, Cycles(64.0), likeness);
+        let signed =
+            |at: Cycles, n: usize| self.contrast(at + chip * n as f64) * if SOF[n] { 1.0 } else { -1.0 };
+        let contrasts: [f32; 8] = std::array::from_fn(|n| signed(near, n));
+        let size = contrasts.iter().sum::<f32>() / 8.0;
+        if size <= 0.0 || contrasts.iter().any(|&contrast| contrast < 0.3 * size) {
+            return None;
+        }
+        let at_edges = |at: Cycles| [0, 2, 3, 5, 6, 7].into_iter().map(|n| signed(at, n)).sum();
+        let (start, total) = peak(near - Cycles(64.0), near + Cycles(64.0), Cycles(8.0), at_edges);
+        Some((start, total / 6.0))
+    }
+}
+
+pub fn read(scene: &Scene, rate: BitRate) -> Option<Candidate> {
+    let chips = [true, false].map(|on| chip_of(on, rate)).map(|(tone, len)| (tone, Cycles(len.into())));
+    let discriminator = Discriminator { signal: scene.signal, chips };
+    let chip = discriminator.chip();
+    let (start, mut size) = discriminator.find_sof(scene)?;
+    let (mut at, mut data, mut scatter, least) =
+        (start + chip * 8.0, Vec::new(), Scatter::default(), 0.2 * size);
+    let end = loop {
+        let (byte_start, mut softs) = (at, [0.0; 8]);
+        for soft in &mut softs {
+            *soft = 0.5 * (discriminator.contrast(at) - discriminator.contrast(at + chip)) / size;
+            // A filter across the middle of the bit finds both subcarriers equal when the clock is right.
+            let across = (discriminator.contrast(at + chip * 0.5) / size).clamp(-1.0, 1.0);
+            at += chip * f64::from(2.0 + TIMING_GAIN * soft.clamp(-1.0, 1.0) * across);
+        }
+        // Of the eight bits that an EOF and the silence after it read as, only two have any contrast.
+        let clarity = softs.iter().map(|soft| soft.abs().min(1.5)).sum::<f32>() / 8.0;
+        if clarity < 0.55 || size < least {
+            break byte_start + chip * 8.0;
+        }
+        size *= 1.0 + 0.3 * (clarity - 1.0);
+        softs.iter().for_each(|soft| scatter.add(soft.abs()));
+        data.push(from_lsb_first(softs.iter().map(|&soft| soft < 0.0)));
+    };
+    if data.len() < 2 {
+        return None;
+    }
+    let frame = Frame { coding: Coding::TwoSubcarriers, ..Frame::new(Tech::V, Sender::Listener, rate, data) };
+    Candidate::checked(frame, true, Measures { start, end, power: size * size, snr_db: scatter.snr_db() })
+}
