@@ -21,8 +21,8 @@ const CENTRE_BINS: usize = 4;
 const SIGNIFICANT: f32 = 25.0;
 /// The most that a DC spike is taken to exceed a carrier by, in amplitude.
 const STRONGEST_SPIKE: f32 = 30.0;
-/// Blocks for which a line at 0 Hz that has moved still counts as a carrier.
-const MEMORY: u32 = 64;
+/// The share of the centre line's movement that is remembered from one block to the next.
+const MEMORY: f32 = 0.95;
 /// Smaller errors, in hertz, are left to the phase tracker.
 const DEAD_BAND: f64 = 500.0;
 /// Errors up to this, in hertz, are closed by one `DEAD_BAND` per block: a sudden change would bend
@@ -53,7 +53,10 @@ pub struct CarrierSearch {
     tuning: Tuning,
     /// The uncertainty of `tuning.dc`, once there is an estimate.
     dc_variance: Option<f32>,
-    centre_memory: u32,
+    /// How much the line at 0 Hz has moved of late, as a power.
+    centre_movement: f32,
+    /// The power of the last carrier found off centre.
+    carrier_power: f32,
     locked: bool,
 }
 
@@ -72,7 +75,8 @@ impl CarrierSearch {
             fft,
             tuning: Tuning::default(),
             dc_variance: None,
-            centre_memory: 0,
+            centre_movement: 0.0,
+            carrier_power: 0.0,
             locked: false,
         }
     }
@@ -104,30 +108,34 @@ impl CarrierSearch {
         let centre = centre.fold(0.0, f32::max);
         let rival = self.strongest_off_centre().filter(|&bin| self.power[bin] > SIGNIFICANT * noise);
         let rival_power = rival.map_or(0.0, |bin| self.power[bin]);
-        let moved = movement(&pieces) > rival_power.max(SIGNIFICANT * noise).max(1e-4 * centre);
-        self.centre_memory = if moved { MEMORY } else { self.centre_memory.saturating_sub(1) };
+        let movement = movement(&pieces);
+        self.centre_movement = movement.max(MEMORY * self.centre_movement);
 
         let wins = |&bin: &usize| {
             // Sidebands of a carrier at the centre come in pairs.
             let lone = self.power[len - bin] < 0.1 * rival_power;
             rival_power > centre
-                || (self.centre_memory == 0 && lone && rival_power * STRONGEST_SPIKE.powi(2) > centre)
+                || lone && rival_power > self.centre_movement.max(centre / STRONGEST_SPIKE.powi(2))
         };
         if let Some(bin) = rival.filter(wins) {
-            self.learn_dc(rival_power);
+            self.carrier_power = rival_power;
+            self.learn_dc();
             self.steer(self.frequency(bin));
-        } else if self.centre_memory > 0 {
-            if (self.bins[0] - self.tuning.dc).norm() < 0.5 * self.tuning.dc.norm() && moved {
-                // What was taken for a spike is being modulated.
-                (self.tuning.dc, self.dc_variance) = (Complex32::ZERO, None);
-            }
-            self.steer(0.0);
-        } else if (self.bins[0] - self.tuning.dc).norm_sqr() > (SIGNIFICANT * noise).max(0.25 * centre) {
-            self.steer(0.0);
-            self.locked = false;
-        } else {
-            self.locked = false;
+            return self.tuning;
         }
+        // A carrier elsewhere moves the centre too as it comes and goes, but by less than its own power.
+        let modulated = movement > self.carrier_power.max(SIGNIFICANT * noise);
+        let residue = (self.bins[0] - self.tuning.dc).norm_sqr();
+        if modulated && residue < 0.25 * self.tuning.dc.norm_sqr() {
+            (self.tuning.dc, self.dc_variance) = (Complex32::ZERO, None);
+        }
+        let centre_is_carrier = centre > SIGNIFICANT * noise
+            && (modulated || residue.max(centre - self.power[0]) > 0.25 * centre);
+        if centre_is_carrier {
+            self.steer(0.0);
+        }
+        // A line that stands still may be a spike, and is no reason to approach a new carrier slowly.
+        self.locked = centre_is_carrier && modulated;
         self.tuning
     }
 
@@ -166,11 +174,11 @@ impl CarrierSearch {
     }
 
     /// A Kalman step. Modulation leaks into bin 0, and the bins beside it show by how much.
-    fn learn_dc(&mut self, carrier_power: f32) {
+    fn learn_dc(&mut self) {
         let len = self.power.len();
         let mut beside = [2, 3, 4, len - 4, len - 3, len - 2].map(|bin| self.power[bin]);
         beside.sort_by(f32::total_cmp);
-        let drift = 1e-8 * carrier_power;
+        let drift = 1e-8 * self.carrier_power;
         let doubt = 2.0 * beside[2] + drift + f32::MIN_POSITIVE;
         let gain = self.dc_variance.map_or(1.0, |variance| (variance + drift) / (variance + drift + doubt));
         self.tuning.dc += (self.bins[0] - self.tuning.dc) * gain;

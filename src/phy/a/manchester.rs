@@ -7,12 +7,14 @@
 //! ```
 
 use super::Session;
+use super::framing::BYTE;
 use crate::phy::cycles::Cycles;
 use crate::phy::rx::ook::{self, Bit, Code};
 use crate::phy::rx::scene::{Candidate, Measures, Proof, Scatter, Scene};
 use crate::phy::rx::signal::Tone;
 use crate::phy::rx::subcarrier::onset;
 use crate::phy::tx::keying::{Action, Keying, LOAD_EDGE};
+use crate::phy::vector::Sidebands;
 
 const CHIP: Cycles = Cycles(64.0);
 const BIT: Cycles = Cycles(128.0);
@@ -106,13 +108,28 @@ fn plausible(positions: impl Iterator<Item = (usize, f32)> + Clone) -> Vec<(usiz
 fn judge(bits: &[Bit], session: &Session) -> Option<Candidate> {
     let [first, data @ ..] = bits else { return None };
     let last = data.last()?;
-    let softs = data.iter().filter(|bit| !bit.both).map(|bit| bit.soft.abs());
+    // A step in the level puts all of its subcarrier into one bit, and a slope the same into every chip.
+    let clean = || bits.iter().filter(|bit| !bit.both);
+    let keyed: f32 = clean().map(|bit| (bit.subcarrier * bit.soft.signum()).clamp(-0.5, 1.2)).sum();
+    if keyed <= 0.5 * clean().count() as f32 || data.len() < 2 * BYTE && !is_steady(clean()) {
+        return None;
+    }
     let measures = Measures {
         start: first.at,
         end: last.at + if last.soft > 0.0 && !last.both { CHIP } else { BIT },
         power: bits.iter().map(|bit| bit.power).sum::<f32>() / bits.len() as f32,
-        snr_db: softs.chain([first.soft]).collect::<Scatter>().snr_db(),
+        snr_db: clean().map(|bit| bit.soft.abs()).collect::<Scatter>().snr_db(),
     };
     let air: Vec<bool> = data.iter().map(|bit| bit.soft > 0.0).collect();
     session.reply(&air, data.iter().position(|bit| bit.both), measures)
+}
+
+/// Whether the subcarrier is the same in every chip that is on, and absent from the others. A
+/// template that adapts can be made to fit a handful of bits of anything, so short replies must pass this too.
+fn is_steady<'a>(bits: impl Iterator<Item = &'a Bit> + Clone) -> bool {
+    let chips = bits.map(|bit| if bit.soft > 0.0 { bit.chips } else { [bit.chips[1], bit.chips[0]] });
+    let count = chips.clone().count() as f32;
+    let usual = chips.clone().map(|[on, _]| on).sum::<Sidebands>() * (1.0 / count);
+    let error: f32 = chips.map(|[on, off]| (on - usual).power() + off.power()).sum();
+    count >= 2.0 && error < 0.4 * count * usual.power()
 }

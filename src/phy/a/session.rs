@@ -2,7 +2,7 @@
 
 use super::framing::{self, BYTE, Parsed};
 use crate::phy::cycles::Cycles;
-use crate::phy::rx::scene::{Candidate, Measures, Proof};
+use crate::phy::rx::scene::{Candidate, Measures};
 use crate::{BitRate, Fault, Frame, Reception, Sender, Status, Tech};
 
 /// Replies without a CRC come 1236 cycles after the command at most (NFCIP-1 table 6). A frame much
@@ -118,7 +118,13 @@ impl Session {
             {
                 with_bcc(unchecked(), sent.iter().chain(&parsed.data))
             }
-            _ if air.len() == 4 && encrypted => Status::Encrypted,
+            _ if air.len() == 4
+                && encrypted
+                && collision.is_none()
+                && measures.snr_db >= NO_CHECK_NEEDED_DB =>
+            {
+                Status::Encrypted
+            }
             _ if air.len() == 4 && skipped == 0 => believed(measures, NO_CHECK_NEEDED_DB),
             _ if air.len() < BYTE => return None,
             _ if !whole_bytes || encrypted || Tech::A.crc_matches(&parsed.data) => {
@@ -134,15 +140,16 @@ impl Session {
             _ => standard(&parsed, air.len(), false),
         };
         let frame = frame(parsed, Sender::Listener, BitRate::Kbps106);
-        match (Candidate::new(frame, status, measures)?, collision) {
-            (mut reading, Some(index)) if reading.proof != Proof::Crc && !encrypted => {
-                reading.reception.status =
-                    Status::Damaged(vec![Fault::Collision { bit: framing::data_position(index, skipped) }]);
-                reading.proof = Proof::Failed;
-                Some(reading)
+        let status = match collision {
+            Some(index) if status != Status::Encrypted && !Tech::A.crc_matches(&frame.data) => {
+                Status::Damaged(vec![Fault::Collision { bit: framing::data_position(index, skipped) }])
             }
-            (reading, _) => Some(reading),
-        }
+            _ => status,
+        };
+        // Any click or level step reads as a few bad bits.
+        let scrap =
+            air.len() < 2 * BYTE && !matches!(expected, Expected::SddRes(..)) && !status.faults().is_empty();
+        Candidate::new(frame, status, measures).filter(|_| !scrap)
     }
 }
 

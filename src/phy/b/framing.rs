@@ -18,35 +18,15 @@ use crate::phy::rx::signal::SAMPLE;
 /// The longest EGT: a poller's 57 µs, and a margin.
 const LONGEST_GUARD: Cycles = Cycles::from_micros(66.0);
 
-/// The lengths that a sender may choose, in etu.
-#[derive(Debug, Clone, Copy)]
-pub struct Spacing {
-    pub sof_zero: f64,
-    pub sof_one: f64,
-    pub guard: f64,
-    pub eof: f64,
-}
-
-impl Spacing {
-    /// Whole bits, which a phase-keyed subcarrier can send at every rate.
-    pub const NOMINAL: Self = Self { sof_zero: 10.0, sof_one: 2.0, guard: 0.0, eof: 10.0 };
-}
-
 /// A logic level and its length in cycles.
 pub type Run = (bool, u32);
 
-pub fn emit(data: &[u8], rate: BitRate, spacing: &Spacing) -> Vec<Run> {
-    let characters = data.iter().flat_map(|&byte| {
-        [(false, 1.0)]
-            .into_iter()
-            .chain(lsb_first(byte).map(|bit| (bit, 1.0)))
-            .chain([(true, 1.0 + spacing.guard)])
-    });
-    let runs = [(false, spacing.sof_zero), (true, spacing.sof_one)]
-        .into_iter()
-        .chain(characters)
-        .chain([(false, spacing.eof)]);
-    runs.map(|(level, etu)| (level, (etu * f64::from(rate.cycles())) as u32)).collect()
+/// The shortest frame that the tolerances allow, with no EGT.
+pub fn emit(data: &[u8], rate: BitRate) -> Vec<Run> {
+    let etu = rate.cycles();
+    let bits = data.iter().flat_map(|&byte| [false].into_iter().chain(lsb_first(byte)).chain([true]));
+    let sof = [(false, 10 * etu), (true, 2 * etu)];
+    sof.into_iter().chain(bits.map(|bit| (bit, etu))).chain([(false, 10 * etu)]).collect()
 }
 
 /// The characters of a frame.

@@ -8,7 +8,7 @@ use crate::phy::cycles::Cycles;
 use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene};
 use crate::phy::rx::signal::{Signal, Tone};
 use crate::phy::vector::{Sidebands, Vector};
-use crate::{BitRate, Coding, Complex32, Frame, Sender, Tech};
+use crate::{BitRate, Coding, Complex32, Frame, Tech};
 
 /// Bits of preamble that are measured to find the clock, in four pieces.
 const ACQUISITION_BITS: f64 = 24.0;
@@ -70,7 +70,7 @@ fn read(scene: &Scene, session: &Session, rate: BitRate, tone: Tone) -> Option<C
     let well_framed = data.len() == len && len > 3;
     let frame = Frame {
         coding: if reverse { Coding::ReversePolarity } else { Coding::Standard },
-        active: sender == Sender::Listener && session.field_just_raised(measures.start),
+
         ..Frame::new(Tech::F, sender, rate, data)
     };
     Candidate::checked(frame, well_framed, measures).filter(|_| sync_intact || measures.snr_db > 6.0)

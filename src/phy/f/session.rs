@@ -25,21 +25,18 @@ struct Last {
 }
 
 impl Session {
-    pub fn note_frame(&mut self, reading: &Candidate) {
-        let (frame, power) =
-            (&reading.reception.frame, reading.energy / (reading.end() - reading.start()).0 as f32);
-        self.last =
-            (frame.tech == Tech::F).then_some(Last { sender: frame.sender, end: reading.end(), power });
-        self.field_on = None;
+    /// Also marks the frame if it is an Active target's, which is known only once the field
+    /// changes before it have been noted.
+    pub fn note_frame(&mut self, reading: &mut Candidate) {
+        let (start, end) = (reading.start(), reading.end());
+        let (frame, power) = (&mut reading.reception.frame, reading.energy / (end - start).0 as f32);
+        let own_field = self.field_on.take().is_some_and(|at| start - at < OWN_FIELD);
+        frame.active |= own_field && (frame.tech, frame.sender) == (Tech::F, Sender::Listener);
+        self.last = (frame.tech == Tech::F).then_some(Last { sender: frame.sender, end, power });
     }
 
     pub fn note_field(&mut self, change: FieldChange) {
         self.field_on = change.on.then_some(change.at.into());
-    }
-
-    /// Whether the field came up for a frame that starts at `start`.
-    pub fn field_just_raised(&self, start: Cycles) -> bool {
-        self.field_on.is_some_and(|at| start - at < OWN_FIELD)
     }
 
     /// The command code decides if it is a known one. Failing that, a frame as strong as the last

@@ -51,9 +51,12 @@ impl FieldTracker {
             return None;
         }
         let on = rose && self.on != Some(true);
-        *self = Self { on: Some(on), range: Some((level, level)), streak: 0 };
-        let sign = if on { 1.0 } else { -1.0 };
         let reach = SPAN * 0.25;
+        // The phase tracker may still be swinging round to a DC spike, so this measure ignores phase.
+        let sizes = look.at.up_to(look.at + SPAN - reach, reach).map(|at| signal.mean(at, reach).size());
+        let settled = 0.25 * sizes.sum::<f32>();
+        *self = Self { on: Some(on), range: Some((settled, settled)), streak: 0 };
+        let sign = if on { 1.0 } else { -1.0 };
         let step = |at: Cycles| sign * (signal.level(at, reach) - signal.level(at - reach, reach));
         let first = (look.at - SPAN * f64::from(CONFIRM)).max(Cycles(0.0));
         Some(FieldChange { at: peak(first, look.at, Cycles(2.0), step).0.into(), on })

@@ -44,6 +44,10 @@ pub struct Bit {
     pub soft: f32,
     /// The log-likelihood that this period belongs to the reply.
     pub presence: f32,
+    /// The same as `soft`, from the subcarrier alone.
+    pub subcarrier: f32,
+    /// The subcarrier in each chip.
+    pub chips: [Sidebands; 2],
     /// Whether both chips are on.
     pub both: bool,
     /// The power of the modulation here.
@@ -79,7 +83,7 @@ pub fn demodulate(signal: &Signal, code: &Code, first: Cycles, density: f32) -> 
     let mut mean = Part::mean(&periods);
     let (guess, _) = smooth(&fundamental.sums, &trusted, 0.8);
     let mut firsts: Vec<bool> =
-        fundamental.differences.iter().zip(guess).map(|(d, on)| d.dot(on) > 0.0).collect();
+        fundamental.differences.iter().zip(&guess).map(|(d, &on)| d.dot(on) > 0.0).collect();
     let mut bits = Vec::new();
     for _ in 0..2 {
         let (floor, components) = (2.0 * variance, signal.components());
@@ -95,6 +99,8 @@ pub fn demodulate(signal: &Signal, code: &Code, first: Cycles, density: f32) -> 
                     at: periods[k].at,
                     soft: vote / strength.max(f32::MIN_POSITIVE),
                     presence: presence.clamp(-SUREST, SUREST),
+                    subcarrier: fundamental.differences[k].along(guess[k]),
+                    chips: periods[k].chips.map(|chip| chip.fundamental),
                     both: both[k],
                     power: 0.5 * (fundamental.templates[k].power() + harmonic.templates[k].power())
                         + 0.25 * mean.templates[k].power(),
@@ -165,10 +171,7 @@ fn follow(signal: &Signal, code: &Code, first: Cycles, variance: f32) -> (Vec<Pe
 /// The bits of the reply in which both chips are on.
 fn both_on(periods: &[Period], reply: std::ops::Range<usize>, variance: f32) -> Vec<bool> {
     let powers = |period: &Period| period.chips.map(|chip| chip.fundamental.power());
-    let mut usual: Vec<f32> = periods[reply.clone()].iter().map(powers).map(|[a, b]| a.min(b)).collect();
-    let quartile = usual.len() / 4;
-    let leak = *usual.select_nth_unstable_by(quartile, f32::total_cmp).1;
-    let is_both = |[a, b]: [f32; 2]| a.min(b) > (BOTH_ON * a.max(b)).max(30.0 * variance).max(12.0 * leak);
+    let is_both = |[a, b]: [f32; 2]| a.min(b) > (BOTH_ON * a.max(b)).max(30.0 * variance);
     periods.iter().enumerate().map(|(k, period)| reply.contains(&k) && is_both(powers(period))).collect()
 }
 

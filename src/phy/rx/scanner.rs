@@ -8,7 +8,7 @@ use super::signal::{SAMPLE, Signal};
 use super::watch::{Look, SPAN, Watch};
 use crate::phy::cycles::Cycles;
 use crate::phy::{a, b, f, v};
-use crate::{Event, FieldChange};
+use crate::{Event, Fault, FieldChange, Status};
 
 /// Signal kept in hand beyond the watch. Most frames fit, and so are demodulated once.
 const LOOKAHEAD: Cycles = Cycles::from_micros(6_000.0);
@@ -20,6 +20,9 @@ const LONGEST_FRAME: Cycles = Cycles::from_micros(500_000.0);
 const LOOKBACK: Cycles = Cycles::from_micros(2_500.0);
 /// A weak frame raises the alarm up to this long after it starts.
 const LATE_ALARM: Cycles = Cycles(2.0 * SPAN.0);
+
+/// A frame with no CRC is known to be whole only if the capture holds this much on both sides of it.
+const IDLE: Cycles = Cycles::from_micros(25.0);
 
 const _: () = assert!(LOOKAHEAD.0 >= SPAN.0 * MEMORY_SPANS as f64, "priming the watch reads this far");
 
@@ -109,7 +112,12 @@ impl Scanner {
             return false;
         }
         (self.inquiry, self.searched) = (None, to);
-        if let Some(reading) = reading {
+        if let Some(mut reading) = reading {
+            let at_the_edge = reading.start() < IDLE || reading.end() + IDLE > signal.end();
+            if reading.proof == Proof::Form && at_the_edge {
+                (reading.proof, reading.reception.status) =
+                    (Proof::Failed, Status::Damaged(vec![Fault::Framing]));
+            }
             self.accept(signal, reading, events);
         }
         true
@@ -134,7 +142,7 @@ impl Scanner {
     fn accept(&mut self, signal: &Signal, reading: Candidate, events: &mut Vec<Event>) {
         match &self.doubtful {
             Some(earlier) if earlier.end() < reading.start() => self.release_doubtful(events),
-            Some(earlier) if !reading.beats(earlier) => return,
+            Some(earlier) if !reading.displaces(earlier) => return,
             _ => self.doubtful = None,
         }
         while self.watch.position() + SPAN <= reading.start() {
@@ -155,14 +163,18 @@ impl Scanner {
         }
     }
 
-    fn report_frame(&mut self, reading: Candidate, events: &mut Vec<Event>) {
+    fn report_frame(&mut self, mut reading: Candidate, events: &mut Vec<Event>) {
         self.nfc_a.note_frame(&reading.reception);
-        self.nfc_f.note_frame(&reading);
+        self.nfc_f.note_frame(&mut reading);
         events.push(Event::Frame(reading.reception));
     }
 
     fn report_field(&mut self, change: FieldChange, events: &mut Vec<Event>) {
         if self.doubtful.as_ref().is_some_and(|frame| frame.reception.start < change.at) {
+            if change.on {
+                // Nothing is sent before there is a field, so that was a misreading of its edge.
+                self.doubtful = None;
+            }
             self.release_doubtful(events);
         }
         self.nfc_a = a::Session::default();

@@ -5,8 +5,11 @@ use super::signal::Signal;
 use crate::phy::cycles::Cycles;
 use crate::{Fault, Frame, Reception, Status};
 
-/// The SNR below which a frame that fails its checks is more likely noise, whose own is about 3 dB.
-const PLAUSIBLE_DB: f32 = 6.5;
+/// The SNR below which a frame that fails its checks is more likely noise. Noise scores about 3 dB,
+/// and more by chance the fewer bits there are.
+fn plausible_db(bits: usize) -> f32 {
+    5.0 + 18.0 / (bits.max(8) as f32).sqrt()
+}
 
 /// A place where a frame may start.
 pub struct Scene<'a> {
@@ -60,10 +63,11 @@ impl Candidate {
             Status::Ok | Status::Encrypted => Proof::Form,
             Status::Damaged(_) => Proof::Failed,
         };
+        let plausible = proof == Proof::Crc || snr_db >= plausible_db(frame.bits);
         let reception =
             Reception { frame, start: start.max(Cycles(0.0)).into(), end: end.into(), status, snr_db };
         let energy = power * (end - start).0 as f32;
-        (proof == Proof::Crc || snr_db >= PLAUSIBLE_DB).then_some(Self { reception, proof, energy })
+        plausible.then_some(Self { reception, proof, energy })
     }
 
     /// A reading of a frame that ends in a CRC. `well_framed` says whether its delimiters were in order.
@@ -82,12 +86,21 @@ impl Candidate {
     }
 
     /// Whether this is the better of two readings of the same stretch.
-    pub fn beats(&self, other: &Self) -> bool {
+    fn beats(&self, other: &Self) -> bool {
         let merit = |reading: &Self| {
             let weight = if reading.proof == Proof::Failed { 1.0 } else { 2.0 };
             (reading.proof == Proof::Crc, weight * reading.energy)
         };
         merit(self) > merit(other)
+    }
+
+    /// Whether this takes the place of a damaged reading that was found from further back. The same
+    /// frame read again from its middle takes its own start for noise, and so may pass weak checks.
+    pub fn displaces(&self, earlier: &Self) -> bool {
+        let mode = |reading: &Self| (reading.reception.frame.tech, reading.reception.frame.sender);
+        let again =
+            mode(self) == mode(earlier) && self.proof != Proof::Crc && self.energy < 1.2 * earlier.energy;
+        !again && self.beats(earlier)
     }
 
     /// The best of some readings. It stops drawing them at the first good CRC.

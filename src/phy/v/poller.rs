@@ -17,6 +17,8 @@ const SLOT: Cycles = Cycles(128.0);
 const PAUSE: Cycles = Cycles(96.0);
 const SOF_SLOTS: u32 = 8;
 const EOF_SLOT: u32 = 2;
+/// Idle slots on each side of a lone EOF. No gap in a 1-of-4 frame is as long.
+const ALONE: i32 = 14;
 /// The least depth of a pause, as a share of the carrier. The standard's is 18 %.
 const LEAST_DEPTH: f32 = 0.04;
 
@@ -177,12 +179,15 @@ impl Pauses<'_> {
     /// length, flat, and alone on a steady carrier.
     fn lone_eof(&self, deviation: f32) -> Option<Candidate> {
         let idle = self.signal.level(self.at - SLOT * 3.0, SLOT * 2.5);
-        if self.depth < (0.12 * idle).max(10.0 * deviation) {
+        let in_view =
+            self.at > SLOT * f64::from(ALONE) && self.at + SLOT * f64::from(ALONE) < self.signal.end();
+        if !in_view || self.depth < (0.12 * idle).max(10.0 * deviation) {
             return None;
         }
         let share = |at: Cycles, len: Cycles| (idle - self.signal.level(at, len)) / self.depth;
-        let around =
-            (-12..=12).filter(|&slot| slot != 0).map(|slot| share(self.at + SLOT * f64::from(slot), PAUSE));
+        let around = (-ALONE..=ALONE)
+            .filter(|&slot| slot != 0)
+            .map(|slot| share(self.at + SLOT * f64::from(slot), PAUSE));
         let around: Vec<f32> = around.collect();
         if around.iter().any(|share| share.abs() > 0.35) {
             return None;

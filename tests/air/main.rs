@@ -1,0 +1,8 @@
+//! The receiver and the modulator, through the public API.
+
+mod bench;
+mod conversations;
+mod drawn;
+mod pulse_shapes;
+mod quiet;
+mod round_trip;

@@ -1,0 +1,105 @@
+//! With nothing sent, nothing is heard but the field.
+
+use nfcscope::{Complex32, Event, Layout, Receiver, Status};
+
+use crate::bench::{Radio, rate, receptions};
+
+/// The field's amplitude at a time in seconds.
+type Field = fn(f64) -> f32;
+
+const NOISE: Field = |_| 0.0;
+const CARRIER: Field = |_| 1.0;
+
+/// On and off for 0.1 to 8 ms at a time. The times come from a beat, and so seldom repeat.
+const SWITCHING: Field = |time| {
+    let triangle = |period: f64| 4.0 * ((time / period).fract() - 0.5).abs() - 1.0;
+    ((triangle(9.1e-3) + 0.9 * triangle(3.7e-3)) * 2000.0 + 0.5).clamp(0.0, 1.0) as f32
+};
+
+const RADIOS: [(Radio, Layout); 4] = [
+    (Radio { cnr_db: 50.0, ..Radio::GOOD }, Layout::Envelope),
+    (Radio { cnr_db: 25.0, offset_hz: 37e3, dc: 0.1, ..Radio::GOOD }, Layout::Iq),
+    (Radio { cnr_db: 10.0, hz: 2.4e6, ..Radio::GOOD }, Layout::Iq),
+    (Radio { cnr_db: 35.0, hz: 4e6, offset_hz: 60.0, dc: 0.05, ..Radio::GOOD }, Layout::Iq),
+];
+
+fn listen(field: Field, radio: Radio, layout: Layout, seconds: f64) -> Vec<Event> {
+    const BLOCK: usize = 10_000;
+    let (mut channel, mut receiver, mut events) =
+        (radio.channel(), Receiver::new(rate(radio.hz), layout), Vec::new());
+    for first in (0..(seconds * radio.hz) as usize).step_by(BLOCK) {
+        let mut block: Vec<Complex32> =
+            (first..first + BLOCK).map(|n| field(n as f64 / radio.hz).into()).collect();
+        channel.process(&mut block);
+        events.extend(receiver.process_iq(&block));
+    }
+    [events, receiver.finish()].concat()
+}
+
+fn stays_quiet(field: Field, seconds: f64) {
+    for (radio, layout) in RADIOS {
+        let heard = receptions(listen(field, radio, layout, seconds));
+        println!("{} damaged frames in {seconds} s with {radio:?}", heard.len());
+        assert!(heard.iter().all(|heard| matches!(heard.status, Status::Damaged(_))), "{radio:?}: {heard:?}");
+        assert!(heard.len() as f64 <= seconds, "{radio:?}: {heard:?}");
+    }
+}
+
+#[test]
+fn half_a_second_of_nothing() {
+    [NOISE, CARRIER, SWITCHING].into_iter().for_each(|field| stays_quiet(field, 0.5));
+}
+
+#[test]
+#[ignore = "slow; .ci/run runs it"]
+fn a_minute_of_noise() {
+    stays_quiet(NOISE, 60.0);
+}
+
+#[test]
+#[ignore = "slow; .ci/run runs it"]
+fn a_minute_of_bare_carrier() {
+    stays_quiet(CARRIER, 60.0);
+}
+
+#[test]
+#[ignore = "slow; .ci/run runs it"]
+fn a_minute_of_a_switching_field() {
+    stays_quiet(SWITCHING, 60.0);
+}
+
+#[test]
+fn a_steady_state_is_no_event() {
+    for (radio, layout) in RADIOS {
+        for field in [NOISE, CARRIER] {
+            assert_eq!(listen(field, radio, layout, 0.1), [], "{radio:?}");
+        }
+    }
+}
+
+#[test]
+fn each_switch_is_reported_within_two_microseconds() {
+    let field: Field = |time| f32::from((time / 5.3e-3) as u32 % 2 == 1);
+    for (radio, layout) in RADIOS {
+        let events = listen(field, radio, layout, 0.1);
+        assert_eq!(events.len(), 18, "{radio:?} ends with {:?}", events.last());
+        for (count, event) in (1..).zip(events) {
+            let Event::Field(change) = event else { panic!("{event:?}") };
+            assert_eq!(change.on, count % 2 == 1);
+            assert!((change.at.0 - f64::from(count) * 5.3e-3).abs() < 2e-6, "{radio:?}: {change:?}");
+        }
+    }
+}
+
+#[test]
+fn digital_silence_and_unusable_values_are_harmless() {
+    for (value, unusable) in [(0.0, false), (1e12, false), (1e-44, false), (f32::NAN, true), (f32::MAX, true)]
+    {
+        for layout in [Layout::Iq, Layout::Envelope] {
+            let mut receiver = Receiver::new(rate(10e6), layout);
+            assert_eq!(receiver.process(&vec![value; 300_001]), []);
+            assert_eq!(receiver.unusable_values() > 0, unusable);
+            assert_eq!(receiver.finish(), []);
+        }
+    }
+}
