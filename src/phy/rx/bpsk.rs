@@ -29,7 +29,8 @@ impl<'a> Bpsk<'a> {
         let reference = scene.signal.tone(Tone::Fc16, near, SHORTEST_PREAMBLE);
         let mut line = Self { signal: scene.signal, reference, start: near };
         let rise = |at: Cycles| line.soft(at, chip * 2.0) - line.soft(at - chip * 2.0, chip * 2.0);
-        line.start = peak(near - chip, near + chip, Cycles(4.0), rise).0;
+        let near = peak(near - chip * 2.0, near + chip * 2.0, chip * 0.5, rise).0;
+        line.start = peak(near - chip * 0.5, near + chip * 0.5, Cycles(8.0), rise).0;
         line.reference = scene.signal.tone(Tone::Fc16, line.start, SHORTEST_PREAMBLE);
         // Manchester code leaves half of the chips empty.
         let empty = (0..4).filter(|&n| line.soft(line.start + chip * f64::from(n), chip) < 0.35).count();

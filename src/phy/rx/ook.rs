@@ -64,6 +64,10 @@ impl Period {
         self.chips[0].fundamental + self.chips[1].fundamental
     }
 
+    fn harmonic(&self) -> Sidebands {
+        self.chips[0].harmonic + self.chips[1].harmonic
+    }
+
     fn mean(&self) -> Vector<2> {
         (self.chips[0].mean + self.chips[1].mean) * 0.5
     }
@@ -81,35 +85,36 @@ pub fn demodulate(signal: &Signal, code: &Code, first: Cycles, density: f32) -> 
     let mut fundamental = Part::subcarrier(&periods, |load| load.fundamental);
     let mut harmonic = Part::subcarrier(&periods, |load| load.harmonic);
     let mut mean = Part::mean(&periods);
-    let (guess, _) = smooth(&fundamental.sums, &trusted, 0.8);
-    let mut firsts: Vec<bool> =
-        fundamental.differences.iter().zip(&guess).map(|(d, &on)| d.dot(on) > 0.0).collect();
-    let mut bits = Vec::new();
-    for _ in 0..2 {
-        let (floor, components) = (2.0 * variance, signal.components());
-        fundamental.fit(&firsts, &trusted, floor, components);
-        harmonic.fit(&firsts, &trusted, floor.max(fundamental.variance), components);
-        mean.fit(&firsts, &trusted, floor, components);
-        bits = (0..periods.len())
-            .map(|k| {
-                let Vector([vote, strength, excess]) =
-                    fundamental.weigh(k) + harmonic.weigh(k) + mean.weigh(k);
-                let presence = if both[k] { SUREST } else { excess + vote.abs() - 0.5 * strength };
-                Bit {
-                    at: periods[k].at,
-                    soft: vote / strength.max(f32::MIN_POSITIVE),
-                    presence: presence.clamp(-SUREST, SUREST),
-                    subcarrier: fundamental.differences[k].along(guess[k]),
-                    chips: periods[k].chips.map(|chip| chip.fundamental),
-                    both: both[k],
-                    power: 0.5 * (fundamental.templates[k].power() + harmonic.templates[k].power())
-                        + 0.25 * mean.templates[k].power(),
-                }
-            })
-            .collect();
-        firsts = bits.iter().map(|bit| bit.soft > 0.0).collect();
-    }
-    bits
+    let (floor, components) = (2.0 * variance, signal.components());
+    // The sums need no decisions, so the first votes come from them alone and no early mistake confirms itself.
+    fundamental.fit(None, &trusted, floor, components);
+    harmonic.fit(None, &trusted, floor, components);
+    let guess = fundamental.templates.clone();
+    let firsts: Vec<bool> =
+        (0..periods.len()).map(|k| (fundamental.weigh(k) + harmonic.weigh(k)).0[0] > 0.0).collect();
+    mean.fit(Some(&firsts), &trusted, floor, components);
+    let firsts =
+        (0..periods.len()).map(|k| (fundamental.weigh(k) + harmonic.weigh(k) + mean.weigh(k)).0[0] > 0.0);
+    let firsts: Vec<bool> = firsts.collect();
+    fundamental.fit(Some(&firsts), &trusted, floor, components);
+    harmonic.fit(Some(&firsts), &trusted, floor.max(fundamental.variance), components);
+    mean.fit(Some(&firsts), &trusted, floor, components);
+
+    let bit = |(k, period): (usize, &Period)| {
+        let Vector([vote, strength, excess]) = fundamental.weigh(k) + harmonic.weigh(k) + mean.weigh(k);
+        let presence = if both[k] { SUREST } else { excess + vote.abs() - 0.5 * strength };
+        Bit {
+            at: period.at,
+            soft: vote / strength.max(f32::MIN_POSITIVE),
+            presence: presence.clamp(-SUREST, SUREST),
+            subcarrier: fundamental.differences[k].along(guess[k]),
+            chips: period.chips.map(|chip| chip.fundamental),
+            both: both[k],
+            power: 0.5 * (fundamental.templates[k].power() + harmonic.templates[k].power())
+                + 0.25 * mean.templates[k].power(),
+        }
+    };
+    periods.iter().enumerate().map(bit).collect()
 }
 
 /// Measures bit after bit until the reply is over. Also returns about where it ends.
@@ -143,10 +148,13 @@ fn follow(signal: &Signal, code: &Code, first: Cycles, variance: f32) -> (Vec<Pe
             continue;
         }
         let recent = &periods[count - code.silence..];
-        let coherent =
-            (recent.iter().map(Period::sum).sum::<Sidebands>() * (1.0 / code.silence as f32)).power();
-        let needed = if count == last_heard + 1 { STILL_ON } else { ON_AGAIN };
+        let power_of = |part: fn(&Period) -> Sidebands| {
+            (recent.iter().map(part).sum::<Sidebands>() * (1.0 / code.silence as f32)).power()
+        };
         let noise = 2.0 * variance / code.silence as f32;
+        // In a fade the harmonic may be all that is left.
+        let coherent = power_of(Period::sum) + (power_of(Period::harmonic) - STILL_ON * 0.5 * noise).max(0.0);
+        let needed = if count == last_heard + 1 { STILL_ON } else { ON_AGAIN };
         if coherent > (needed * noise).max(FADED * loudness) {
             last_heard = count;
             loudness += 0.1 * (coherent - loudness);
@@ -171,7 +179,9 @@ fn follow(signal: &Signal, code: &Code, first: Cycles, variance: f32) -> (Vec<Pe
 /// The bits of the reply in which both chips are on.
 fn both_on(periods: &[Period], reply: std::ops::Range<usize>, variance: f32) -> Vec<bool> {
     let powers = |period: &Period| period.chips.map(|chip| chip.fundamental.power());
-    let is_both = |[a, b]: [f32; 2]| a.min(b) > (BOTH_ON * a.max(b)).max(30.0 * variance);
+    let usual = periods[reply.clone()].iter().map(powers).map(|[a, b]| a.max(b)).sum::<f32>()
+        / reply.len().max(1) as f32;
+    let is_both = |[a, b]: [f32; 2]| a.min(b) > (BOTH_ON * a.max(b).max(0.3 * usual)).max(30.0 * variance);
     periods.iter().enumerate().map(|(k, period)| reply.contains(&k) && is_both(powers(period))).collect()
 }
 
@@ -207,19 +217,23 @@ impl Part<2> {
 }
 
 impl<const N: usize> Part<N> {
-    /// Estimates the templates, given which chip of each bit is on. The length of the average is
-    /// the one that predicts best, and a part that nothing predicts is left out.
-    fn fit(&mut self, firsts: &[bool], trusted: &[f32], floor: f32, components: f32) {
-        let signed = self.differences.iter().zip(firsts).map(|(&d, &first)| if first { d } else { d * -1.0 });
-        // With the sum known, the "on" chip alone is the same measurement at half the noise.
-        let (seen, to_difference): (Vec<_>, f32) = if self.sums.is_empty() {
-            (signed.collect(), 1.0)
-        } else {
-            (signed.zip(&self.sums).map(|(d, &sum)| (d + sum) * 0.5).collect(), 2.0)
+    /// Estimates the templates from the sums, or better from knowing which chip of each bit is on. The
+    /// length of the average is the one that predicts best, and a part that nothing predicts is left out.
+    fn fit(&mut self, firsts: Option<&[bool]>, trusted: &[f32], floor: f32, components: f32) {
+        let signed = |firsts: &[bool], k: usize| self.differences[k] * if firsts[k] { 1.0 } else { -1.0 };
+        let (seen, to_difference): (Vec<_>, f32) = match firsts {
+            None => (self.sums.clone(), 1.0),
+            Some(firsts) if self.sums.is_empty() => {
+                ((0..firsts.len()).map(|k| signed(firsts, k)).collect(), 1.0)
+            }
+            // The "on" chip alone is the same measurement at half the noise.
+            Some(firsts) => {
+                ((0..firsts.len()).map(|k| (signed(firsts, k) + self.sums[k]) * 0.5).collect(), 2.0)
+            }
         };
         let nothing =
             (vec![Vector::ZERO; seen.len()], seen.iter().zip(trusted).map(|(x, w)| x.power() * w).sum());
-        let fits = [0.45, 0.8, 0.96].into_iter().map(|decay| smooth(&seen, trusted, decay));
+        let fits = [0.6, 0.82, 0.96].into_iter().map(|decay| smooth(&seen, trusted, decay));
         let (templates, error) = fits.fold(nothing, |best, next| if next.1 < best.1 { next } else { best });
         let values = trusted.iter().sum::<f32>().max(1.0) * (N / 2) as f32 * components;
         (self.templates, self.variance) = (templates, (to_difference * error / values).max(floor));
@@ -234,27 +248,55 @@ impl<const N: usize> Part<N> {
     }
 }
 
-/// Predicts each value from the others, weighted by `trusted` and by `decay` per step of distance.
-/// Also returns the squared error over the trusted ones. Leaving a value out of its own prediction
-/// keeps noise from confirming itself.
+/// Weighted sums over the values on one side of a position, by their distance from it.
+#[derive(Clone, Copy)]
+struct Moments<const N: usize> {
+    /// The weights times distance to the power of 0, 1 and 2.
+    weights: [f32; 3],
+    /// The weighted values times distance to the power of 0 and 1.
+    values: [Vector<N>; 2],
+}
+
+impl<const N: usize> Moments<N> {
+    const NONE: Self = Self { weights: [0.0; 3], values: [Vector::ZERO; 2] };
+
+    /// Takes in the value at the present position, and moves one step on.
+    fn pass(&mut self, value: Vector<N>, weight: f32, decay: f32) {
+        let ([w0, w1, w2], [v0, v1]) = (self.weights, self.values);
+        let (w0, v0) = (w0 + weight, v0 + value * weight);
+        // Weights stop decaying before they turn denormal, which is slow.
+        let decay = if w0 > 1e-6 { decay } else { 1.0 };
+        *self = Self {
+            weights: [w0, w1 + w0, w2 + 2.0 * w1 + w0].map(|w| w * decay),
+            values: [v0 * decay, (v1 + v0) * decay],
+        };
+    }
+}
+
+/// Predicts each value from a straight line through the others, weighted by `trusted` and by `decay`
+/// per step of distance. Also returns the squared error over the trusted ones.
+///
+/// A line, unlike a mean, follows a fade into the first and last bits. Leaving a value out of its own
+/// prediction keeps noise from confirming itself.
 fn smooth<const N: usize>(values: &[Vector<N>], trusted: &[f32], decay: f32) -> (Vec<Vector<N>>, f32) {
-    // Weights stop decaying before they turn denormal, which is slow.
-    let advance = |(total, weight): (Vector<N>, f32), k: usize| {
-        let decay = if weight > 1e-6 { decay } else { 1.0 };
-        (total * decay + values[k] * trusted[k], weight * decay + trusted[k])
-    };
-    let mut state = (Vector::ZERO, 0.0);
-    let earlier = (0..values.len()).map(|k| {
-        let next = advance(state, k);
-        std::mem::replace(&mut state, next)
-    });
-    let earlier: Vec<_> = earlier.collect();
-    let (mut later, mut predictions, mut error) =
-        ((Vector::ZERO, 0.0), vec![Vector::ZERO; values.len()], 0.0);
-    for k in (0..values.len()).rev() {
-        predictions[k] = (earlier[k].0 + later.0) * (1.0 / f32::max(earlier[k].1 + later.1, 1e-12));
+    let mut side = Moments::NONE;
+    let mut earlier = Vec::with_capacity(values.len());
+    for (&value, &weight) in values.iter().zip(trusted) {
+        earlier.push(side);
+        side.pass(value, weight, decay);
+    }
+    let (mut later, mut predictions, mut error) = (Moments::NONE, vec![Vector::ZERO; values.len()], 0.0);
+    for (k, earlier) in earlier.iter().enumerate().rev() {
+        let ([a0, a1, a2], [b0, b1, b2]) = (earlier.weights, later.weights);
+        let per_weight = 1.0 / f32::max(a0 + b0, 1e-12);
+        let (centre, square) = ((b1 - a1) * per_weight, (a2 + b2) * per_weight);
+        let mean = (earlier.values[0] + later.values[0]) * per_weight;
+        let covariance = (later.values[1] - earlier.values[1]) * per_weight - mean * centre;
+        // The slope is damped, the more the further it has to be carried.
+        let slope = covariance * (1.0 / (square - 0.75 * centre * centre + 1.0));
+        predictions[k] = mean - slope * centre;
         error += trusted[k] * (values[k] - predictions[k]).power();
-        later = advance(later, k);
+        later.pass(values[k], trusted[k], decay);
     }
     (predictions, error)
 }

@@ -51,11 +51,13 @@ pub fn onset(scene: &Scene, reach: Cycles) -> Option<Onset> {
     // Looking a little past the scene shows when the rise is really in the next one.
     let last = scene.to + STEP * 2.0;
     let track = Track::new(scene.signal, Tone::Fc16, scene.from - reach - STEP, last + reach, STEP);
-    let noise = 2.5 * scene.noise.variance(Tone::Fc16, reach).sqrt();
+    let noise = 2.0 * scene.noise.variance(Tone::Fc16, reach).sqrt();
     // A reply that grows out of a fade rises fastest later on, so signal before the rise weighs extra.
     let rise = |at: Cycles| {
-        let before = track.over(at - reach, reach).size();
-        track.over(at, reach).size() - before - 4.0 * (before - noise).max(0.0)
+        let (before, after) = (track.over(at - reach, reach), track.over(at, reach));
+        let size = after.size();
+        let alike = before.along(after) * size;
+        size - alike.max(-noise) - 4.0 * (alike.abs() - noise).max(0.0)
     };
     let (at, _) = peak(scene.from, last, STEP, rise);
     let (before, after) = (track.over(at - reach - STEP, reach).power(), track.over(at, reach).power());
