@@ -33,7 +33,7 @@ pub fn modulate(bits: &[bool]) -> Keying {
 }
 
 pub fn demodulate(scene: &Scene, session: &Session) -> Option<Candidate> {
-    let onset = onset(scene, BIT * 4.0)?;
+    let onset = onset(scene, BIT * 5.0)?;
     let read = |first: Cycles| delimit(&ook::demodulate(scene.signal, &CODE, first, onset.density), session);
     let [likelier, other] = bit_clocks(scene, onset.at);
     match read(likelier?) {

@@ -14,6 +14,8 @@ const TIMING_GAIN: f32 = 0.08;
 /// Power over one component's variance that keeps a reply going, and that resumes one after a fade.
 const STILL_ON: f32 = 12.0;
 const ON_AGAIN: f32 = 28.0;
+/// The same for a single bit, with the harmonic counted in.
+const CLEAR: f32 = 18.0;
 /// A reply whose power drops to this share within a few bits has ended, however far above the noise.
 const FADED: f32 = 0.02;
 /// The weaker chip of a bit is on too if it has this share of the stronger one's power. Ringing and
@@ -162,18 +164,27 @@ fn follow(signal: &Signal, code: &Code, first: Cycles, variance: f32) -> (Vec<Pe
             break;
         }
     }
-    // The last window that heard the reply reaches past its end. The likeliest end is the one that
-    // gathers the most power per bit from a little further back.
-    let last_heard = last_heard.min(periods.len());
-    let from = last_heard.saturating_sub(2 * code.silence).max(code.lead);
-    let (mut total, mut best) = (Vector::ZERO, (last_heard, 0.0));
-    for (count, period) in (1..).zip(&periods[from..last_heard]) {
+    let heard = last_heard.min(periods.len());
+    let from = heard.saturating_sub(2 * code.silence).max(code.lead);
+    let end = from + last_bits(&periods[from..heard], (CLEAR * 2.0 * variance).max(FADED * loudness));
+    (periods, end)
+}
+
+/// How many of `tail` belong to a reply that ends among them: those that gather the most power per
+/// bit, and then any that are weaker but each above `clear`.
+fn last_bits(tail: &[Period], clear: f32) -> usize {
+    let (mut total, mut best) = (Vector::ZERO, (tail.len(), 0.0));
+    for (count, period) in (1..).zip(tail) {
         total = total + period.sum();
         if total.power() / count as f32 > best.1 {
-            best = (from + count, total.power() / count as f32);
+            best = (count, total.power() / count as f32);
         }
     }
-    (periods, best.0)
+    best.0
+        + tail[best.0..]
+            .iter()
+            .take_while(|period| period.sum().power() + period.harmonic().power() > clear)
+            .count()
 }
 
 /// The bits of the reply in which both chips are on.

@@ -19,7 +19,7 @@ const LONGEST_FRAME: Cycles = Cycles::from_micros(500_000.0);
 /// Signal kept behind the watch, for demodulators that look back for a frame's start.
 const LOOKBACK: Cycles = Cycles::from_micros(2_500.0);
 /// A weak frame raises the alarm up to this long after it starts.
-const LATE_ALARM: Cycles = Cycles(2.0 * SPAN.0);
+const LATE_ALARM: Cycles = Cycles(4.0 * SPAN.0);
 
 /// A frame with no CRC is known to be whole only if the capture holds this much on both sides of it.
 const IDLE: Cycles = Cycles::from_micros(25.0);

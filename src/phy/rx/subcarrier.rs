@@ -1,6 +1,6 @@
 //! Finds where a listener's subcarrier starts.
 
-use super::scene::{Scene, peak};
+use super::scene::{Scene, first_peak};
 use super::signal::{Signal, Tone};
 use crate::phy::cycles::Cycles;
 use crate::phy::vector::{Sidebands, Vector};
@@ -46,7 +46,7 @@ const STEP: Cycles = Cycles(64.0);
 /// Power over one component's variance that noise alone seldom reaches in a scene.
 const SIGNIFICANT: f32 = 20.0;
 
-/// The steepest rise of fc/16 in the scene, comparing the `reach` after each time with the same before it.
+/// The first steep rise of fc/16 in the scene, comparing the `reach` after each time with the same before it.
 pub fn onset(scene: &Scene, reach: Cycles) -> Option<Onset> {
     // Looking a little past the scene shows when the rise is really in the next one.
     let last = scene.to + STEP * 2.0;
@@ -59,8 +59,8 @@ pub fn onset(scene: &Scene, reach: Cycles) -> Option<Onset> {
         let alike = before.along(after) * size;
         size - alike.max(-noise) - 4.0 * (alike.abs() - noise).max(0.0)
     };
-    let (at, _) = peak(scene.from, last, STEP, rise);
-    let (before, after) = (track.over(at - reach - STEP, reach).power(), track.over(at, reach).power());
+    let (at, _) = first_peak(scene.from, last, STEP, rise);
+    let (before, after) = (track.over(at - reach - STEP, reach), track.over(at, reach));
 
     let chips = (at - reach - STEP).up_to(at - STEP * 2.0, STEP).map(|at| track.over(at, STEP).power());
     let chips: Vec<f32> = chips.collect();
@@ -70,6 +70,7 @@ pub fn onset(scene: &Scene, reach: Cycles) -> Option<Onset> {
     let local = typical * STEP.0 as f32 / (2.0 * scene.signal.components());
     let floor = scene.noise.variance(Tone::Fc16, Cycles(1.0));
     let density = if local > 2.0 * floor { local } else { floor };
-    let stands_out = after > SIGNIFICANT * density / reach.0 as f32 && after > 3.0 * before;
+    let stands_out =
+        after.power() > SIGNIFICANT * density / reach.0 as f32 && before.along(after).abs() < 0.55;
     (stands_out && at < last).then_some(Onset { at, density })
 }
