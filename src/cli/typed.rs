@@ -47,7 +47,7 @@ pub fn parse(text: &str, command: Option<&Frame>) -> Result<Transmission, Box<dy
             "dual" => coding = Coding::TwoSubcarriers,
             "active" => active = true,
             "collide" => start = Start::WithPrevious,
-            _ if named.is_some() => rate = word.parse()?,
+            _ if named.is_some() && (!data.is_empty() || crc.is_some()) => rate = word.parse()?,
             _ => {
                 let (hex, count) =
                     word.split_once('/').map_or((word, None), |(hex, count)| (hex, Some(count)));

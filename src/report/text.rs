@@ -55,10 +55,8 @@ impl Table {
             let (newline, indent) = if line == 0 { ("", 2) } else { ("\n", INDENT) };
             write!(sink, "{newline}{:indent$}{side}{}{side:#}", "", hex.join(" "))?;
         }
-        match remarks(heard)[..] {
-            [] => writeln!(sink),
-            ref remarks => writeln!(sink, "  ({})", remarks.join(", ")),
-        }
+        let remarks = remarks(heard);
+        if remarks.is_empty() { writeln!(sink) } else { writeln!(sink, "  ({})", remarks.join(", ")) }
     }
 
     fn style(&self, style: Style) -> Style {

@@ -35,8 +35,8 @@ pub fn modulate(bits: &[bool]) -> Keying {
 pub fn demodulate(scene: &Scene, session: &Session) -> Option<Candidate> {
     let onset = onset(scene, BIT * 5.0)?;
     let read = |first: Cycles| delimit(&ook::demodulate(scene.signal, &CODE, first, onset.density), session);
-    let [likelier, other] = bit_clocks(scene, onset.at);
-    match read(likelier?) {
+    let (likelier, other) = bit_clocks(scene, onset.at);
+    match read(likelier) {
         Some(reading) if reading.proof > Proof::Failed => Some(reading),
         reading => Candidate::best([reading, other.and_then(read)]),
     }
@@ -44,14 +44,14 @@ pub fn demodulate(scene: &Scene, session: &Session) -> Option<Candidate> {
 
 /// The bit boundary nearest to `near`: the one at which the halves of the next bits differ most.
 /// A run of equal bits fits half a bit later too, so that reading follows if it is nearly as good.
-fn bit_clocks(scene: &Scene, near: Cycles) -> [Option<Cycles>; 2] {
+fn bit_clocks(scene: &Scene, near: Cycles) -> (Cycles, Option<Cycles>) {
     const PHASES: usize = 8;
     const BITS: usize = 10;
     let (step, first) = (BIT * (1.0 / PHASES as f64), near - BIT * 0.5);
     let periods =
         (0..(BITS + 1) * PHASES).map(|n| scene.signal.load(Tone::Fc16, first + step * n as f64, step));
     let periods: Vec<_> = periods.collect();
-    let (mut contrasts, mut total) = ([0.0; PHASES], 0.0);
+    let mut contrasts = [0.0; PHASES];
     for (n, bit) in periods.windows(PHASES).take(BITS * PHASES).enumerate() {
         let (early, late) = bit.split_at(PHASES / 2);
         let halves = early.iter().zip(late).map(|(a, b)| (a.fundamental - b.fundamental, a.mean - b.mean));
@@ -59,7 +59,6 @@ fn bit_clocks(scene: &Scene, near: Cycles) -> [Option<Cycles>; 2] {
             halves.reduce(|sum, next| (sum.0 + next.0, sum.1 + next.1)).expect("a bit has halves");
         // Square roots keep one large step in the level from outvoting the bits.
         contrasts[n % PHASES] += (fundamental.power() + mean.power()).sqrt();
-        total += fundamental.power();
     }
     let best = (0..PHASES).max_by(|&a, &b| contrasts[a].total_cmp(&contrasts[b])).unwrap_or(0);
     let [before, peak, after, opposite] =
@@ -67,7 +66,7 @@ fn bit_clocks(scene: &Scene, near: Cycles) -> [Option<Cycles>; 2] {
     let between = 0.5 * (after - before) / (peak - before.min(after)).max(f32::MIN_POSITIVE);
     let at = first + step * (best as f64 + f64::from(between));
     let other = if at > near { at - CHIP } else { at + CHIP };
-    [(total > 0.0).then_some(at), (opposite > 0.8 * peak).then_some(other)]
+    (at, (opposite > 0.8 * peak).then_some(other))
 }
 
 /// Picks the frame's first and last bit. Neither is marked on the air, so the likelihood that each

@@ -55,8 +55,8 @@ fn read(scene: &Scene, session: &Session, rate: BitRate, tone: Tone) -> Option<C
     }
 
     // The modulated half of a bit is the one further from the idle carrier.
-    let idle = signal.mean(preamble - bit * 5.0, bit * 4.0);
-    let offset = signal.mean(sync - bit * LEAD_BITS as f64, bit * LEAD_BITS as f64) - idle;
+    let idle = signal.mean(preamble - bit * 6.0, bit * 4.0);
+    let offset = signal.mean(preamble, bit * 4.0) - idle;
     let reverse = offset.dot(zero) < 0.0;
     let ends_modulated = (data[data.len() - 1] & 1 == 1) != reverse;
     let half = |wanted: bool| bit * if wanted { 0.5 } else { 0.0 };
@@ -107,6 +107,11 @@ fn find_sync(signal: &Signal, edge: Cycles, bit: Cycles, axis: Vector<2>) -> Opt
         let level = signal.mean(first + half * n as f64, half).dot(axis);
         steps.push(0.5 * (std::mem::replace(&mut previous, level) - level));
         let Some(start) = steps.len().checked_sub(2 * pattern.len() - 1) else { continue };
+        // The SYNC's first two bits are a one and a zero, which rules out most places at once.
+        let [zero, one, next] = [LEAD_BITS - 1, LEAD_BITS, LEAD_BITS + 1].map(|bit| steps[start + 2 * bit]);
+        if (zero - one) * (next - one) <= 0.0 {
+            continue;
+        }
         let pairs = steps[start..].iter().step_by(2).zip(&pattern);
         let (dot, power) =
             pairs.fold((0.0, 0.0), |(dot, power), (step, sign)| (dot + step * sign, power + step * step));

@@ -80,6 +80,9 @@ impl Period {
 pub fn demodulate(signal: &Signal, code: &Code, first: Cycles, density: f32) -> Vec<Bit> {
     let variance = density / code.chip.0 as f32;
     let (periods, end) = follow(signal, code, first, variance);
+    if signal.must_retry() {
+        return Vec::new();
+    }
     let both = both_on(&periods, code.lead..end, variance);
     let trusted: Vec<f32> =
         (0..periods.len()).map(|k| f32::from((code.lead..end).contains(&k) && !both[k])).collect();
@@ -157,7 +160,10 @@ fn follow(signal: &Signal, code: &Code, first: Cycles, variance: f32) -> (Vec<Pe
         // In a fade the harmonic may be all that is left.
         let coherent = power_of(Period::sum) + (power_of(Period::harmonic) - STILL_ON * 0.5 * noise).max(0.0);
         let needed = if count == last_heard + 1 { STILL_ON } else { ON_AGAIN };
-        if coherent > (needed * noise).max(FADED * loudness) {
+        if FADED * coherent > loudness {
+            // Nothing grows that fast: this is another frame.
+            break;
+        } else if coherent > (needed * noise).max(FADED * loudness) {
             last_heard = count;
             loudness += 0.1 * (coherent - loudness);
         } else if count > last_heard + code.patience || FADED * loudness > ON_AGAIN * noise {

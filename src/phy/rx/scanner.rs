@@ -102,12 +102,12 @@ impl Scanner {
         if !ended && signal.end() < wait_for {
             return false;
         }
-        signal.take_starved();
+        let seen = signal.end() - from;
+        signal.begin_attempt(ended || seen >= LONGEST_FRAME);
         let reading =
             self.demodulate(&Scene { signal, noise: self.watch.noise(signal), from, to, clear: self.clear });
-        let seen = signal.end() - from;
-        if signal.take_starved() && !ended && seen < LONGEST_FRAME {
-            let wait_for = (signal.end() + (seen * 4.0).min(LONGEST_WAIT)).min(from + LONGEST_FRAME);
+        if signal.must_retry() {
+            let wait_for = signal.end() + (seen * 4.0).min(LONGEST_WAIT);
             self.inquiry = Some(Inquiry { from, to, wait_for });
             return false;
         }
@@ -123,20 +123,25 @@ impl Scanner {
         true
     }
 
-    /// Modes whose start is the most distinctive come first, since a good CRC ends the search.
+    /// The modes that are quickest to rule out come first, since a good CRC ends the search.
     fn demodulate(&self, scene: &Scene) -> Option<Candidate> {
         let demodulators: [&dyn Fn() -> Option<Candidate>; 8] = [
             &|| f::demodulate(scene, &self.nfc_f),
-            &|| a::bpsk::demodulate(scene),
-            &|| b::listener::demodulate(scene),
-            &|| v::listener::demodulate(scene),
             &|| a::miller::demodulate(scene, &self.nfc_a),
-            &|| a::manchester::demodulate(scene, &self.nfc_a),
-            &|| b::poller::demodulate(scene),
             &|| v::poller::demodulate(scene),
+            &|| b::poller::demodulate(scene),
+            &|| v::listener::demodulate(scene),
+            &|| b::listener::demodulate(scene),
+            &|| a::bpsk::demodulate(scene),
+            &|| a::manchester::demodulate(scene, &self.nfc_a),
         ];
         let is_new = |reading: &Candidate| reading.start() >= self.clear;
-        Candidate::best(demodulators.iter().map(|demodulate| demodulate().filter(is_new)))
+        Candidate::best(
+            demodulators
+                .iter()
+                .take_while(|_| !scene.signal.must_retry())
+                .map(|demodulate| demodulate().filter(is_new)),
+        )
     }
 
     fn accept(&mut self, signal: &Signal, reading: Candidate, events: &mut Vec<Event>) {

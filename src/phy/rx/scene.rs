@@ -95,11 +95,12 @@ impl Candidate {
     }
 
     /// Whether this takes the place of a damaged reading that was found from further back. The same
-    /// frame read again from its middle takes its own start for noise, and so may pass weak checks.
+    /// frame read again from its middle comes out less clearly, yet may pass weak checks.
     pub fn displaces(&self, earlier: &Self) -> bool {
         let mode = |reading: &Self| (reading.reception.frame.tech, reading.reception.frame.sender);
-        let again =
-            mode(self) == mode(earlier) && self.proof != Proof::Crc && self.energy < 1.2 * earlier.energy;
+        let again = mode(self) == mode(earlier)
+            && self.proof != Proof::Crc
+            && self.reception.snr_db < earlier.reception.snr_db;
         !again && self.beats(earlier)
     }
 

@@ -92,11 +92,13 @@ pub struct Signal<'a> {
     first: u64,
     filters: &'static Filters,
     starved: Cell<bool>,
+    /// Whether to make do with these samples, rather than wait for more.
+    last_chance: Cell<bool>,
 }
 
 impl<'a> Signal<'a> {
     pub fn new(samples: &'a Planar, first: u64) -> Self {
-        Self { samples, first, filters: &FILTERS, starved: Cell::new(false) }
+        Self { samples, first, filters: &FILTERS, starved: Cell::new(false), last_chance: Cell::new(false) }
     }
 
     /// The time after the last sample.
@@ -109,9 +111,15 @@ impl<'a> Signal<'a> {
         if self.samples.q.is_empty() { 1.0 } else { 2.0 }
     }
 
-    /// Whether anything was read past the end since the last call.
-    pub fn take_starved(&self) -> bool {
-        self.starved.take()
+    /// Starts an attempt to demodulate, which is the last one or else may be repeated with more samples.
+    pub fn begin_attempt(&self, last: bool) {
+        self.starved.set(false);
+        self.last_chance.set(last);
+    }
+
+    /// Whether this attempt has read past the end and will be repeated, so that further work is wasted.
+    pub fn must_retry(&self) -> bool {
+        self.starved.get() && !self.last_chance.get()
     }
 
     /// The carrier's mean amplitude over `len` from `at`.
@@ -207,7 +215,7 @@ mod tests {
             let tone = signal.tone(Tone::Fc16, Cycles(at), Cycles(64.0));
             assert!((tone - Vector([0.0, 0.1, 0.0, 0.0])).size() < 1e-5);
         }
-        assert!(!signal.take_starved());
+        assert!(!signal.must_retry());
     }
 
     #[test]
@@ -215,8 +223,8 @@ mod tests {
         let samples = Planar { i: vec![0.0, 0.0, 1.0, 1.0, 1.0, 1.0], q: Vec::new() };
         let signal = Signal::new(&samples, 0);
         assert_eq!(signal.level(Cycles(2.0), Cycles(4.0)), 0.75);
-        assert!(!signal.take_starved());
+        assert!(!signal.must_retry());
         assert_eq!(signal.level(Cycles(100.0), Cycles(4.0)), 1.0);
-        assert!(signal.take_starved());
+        assert!(signal.must_retry());
     }
 }

@@ -1,6 +1,6 @@
 //! NFC-V replies on two subcarriers. At the high rate a chip is 8 periods of fc/32 or 9 of fc/28.
 
-use super::listener::{SIGNIFICANT, SOF, chips};
+use super::listener::{SOF, chips, holds_steady};
 use crate::phy::bits::from_lsb_first;
 use crate::phy::cycles::Cycles;
 use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
@@ -50,9 +50,7 @@ impl Discriminator<'_> {
         let (chip, [(_, on_len), (_, off_len)]) = (self.chip(), self.chips);
         // The watch does not listen at fc/28, so a weak reply raises the alarm only when fc/32 starts.
         let (from, to) = ((scene.from - chip * 5.0).max(scene.clear), scene.to);
-        let least = SIGNIFICANT * scene.noise.variance(Tone::Fc28, off_len * 2.0);
-        let loud = |at: Cycles| self.signal.tone(Tone::Fc28, at, off_len * 2.0).power() > least;
-        if !from.up_to(to + chip, chip).any(loud) {
+        if !holds_steady(scene, Tone::Fc28, from, to + chip * 2.0, off_len) {
             return None;
         }
         let [on, off] = [(Tone::Fc32, 64.0), (Tone::Fc28, 84.0)]
@@ -63,7 +61,8 @@ impl Discriminator<'_> {
             };
             SOF.iter().enumerate().map(|(n, &on)| if on { contrast(n) } else { -contrast(n) }).sum()
         };
-        let (near, _) = peak(from, to, Cycles(64.0), likeness);
+        let step = chip * 0.25;
+        let (near, _) = peak(from, to, step, likeness);
         let signed =
             |at: Cycles, n: usize| self.contrast(at + chip * n as f64) * if SOF[n] { 1.0 } else { -1.0 };
         let contrasts: [f32; 8] = std::array::from_fn(|n| signed(near, n));
@@ -72,7 +71,8 @@ impl Discriminator<'_> {
             return None;
         }
         let at_edges = |at: Cycles| [0, 2, 3, 5, 6, 7].into_iter().map(|n| signed(at, n)).sum();
-        let (start, total) = peak(near - Cycles(64.0), near + Cycles(64.0), Cycles(8.0), at_edges);
+        let (near, _) = peak(near - step, near + step, step * 0.25, at_edges);
+        let (start, total) = peak(near - step * 0.25, near + step * 0.25, Cycles(8.0), at_edges);
         Some((start, total / 6.0))
     }
 }

@@ -21,7 +21,7 @@ const EOF: [bool; 8] = [true, false, true, true, true, false, false, false];
 /// The next command is at least t2 away (ISO 15693-3).
 const T2: Cycles = Cycles(4192.0);
 /// The SOF's power over one component's variance that noise alone seldom reaches.
-pub const SIGNIFICANT: f32 = 30.0;
+const SIGNIFICANT: f32 = 30.0;
 const STEP: Cycles = Cycles(64.0);
 
 /// Every chip of a frame.
@@ -43,14 +43,28 @@ pub fn demodulate(scene: &Scene) -> Option<Candidate> {
     Candidate::best(dual.chain(single))
 }
 
+/// Whether `tone` stands out and stays the same for two chips in a row, as it does at the start of an
+/// SOF. This is far cheaper than the search for one, and other modulation seldom passes.
+pub fn holds_steady(scene: &Scene, tone: Tone, from: Cycles, to: Cycles, chip: Cycles) -> bool {
+    let least = 0.6 * SIGNIFICANT * scene.noise.variance(tone, chip * 2.0);
+    let other = if tone == Tone::Fc32 { Tone::Fc16 } else { Tone::Fc32 };
+    let mut before = scene.signal.tone(tone, from, chip);
+    (from + chip).up_to(to, chip).any(|at| {
+        let now = scene.signal.tone(tone, at, chip);
+        let both = (std::mem::replace(&mut before, now) + now) * 0.5;
+        // Edges and pauses put as much into the other tone as into this one.
+        let pure = || {
+            both.power() > 2.0 * scene.signal.tone(other, at, Cycles((chip.0 / 32.0).round() * 32.0)).power()
+        };
+        both.power() > least.max(2.0 * (now - both).power()) && pure()
+    })
+}
+
 /// The start of the SOF's first "on" chip.
 fn find_sof(scene: &Scene, chip: Cycles) -> Option<Cycles> {
     // A weak reply at a low rate raises the alarm well into its SOF.
     let (from, to) = ((scene.from - chip * 2.0).max(scene.clear), scene.to + STEP);
-    let loud = |at: Cycles| {
-        scene.signal.tone(Tone::Fc32, at, chip).power() > 8.0 * scene.noise.variance(Tone::Fc32, chip)
-    };
-    if !(scene.from - chip).up_to(to + chip, chip).any(loud) {
+    if !holds_steady(scene, Tone::Fc32, from, to + chip * 2.0, chip) {
         return None;
     }
     let track = Track::new(scene.signal, Tone::Fc32, from - chip * 2.0, to + chip * 5.0, STEP);

@@ -1,0 +1,126 @@
+//! Throughput of each stage and of the whole receiver, in samples per second.
+
+use std::hint::black_box;
+
+use criterion::measurement::WallTime;
+use criterion::{BenchmarkGroup, Criterion, Throughput, criterion_group, criterion_main};
+use nfcscope::{
+    BitRate, Channel, Complex32, Encoding, Frame, Hertz, Impairments, Layout, Receiver, SampleRate, Script,
+    Sender, Tech, Transmitter,
+};
+use nfcscope_dsp::{CarrierSearch, Correlator, Mixer, PhaseTracker, Planar, Resampler};
+
+const MODES: [(Tech, Sender, BitRate); 8] = [
+    (Tech::A, Sender::Poller, BitRate::Kbps106),
+    (Tech::A, Sender::Listener, BitRate::Kbps106),
+    (Tech::A, Sender::Listener, BitRate::Kbps424),
+    (Tech::B, Sender::Poller, BitRate::Kbps106),
+    (Tech::B, Sender::Listener, BitRate::Kbps106),
+    (Tech::F, Sender::Poller, BitRate::Kbps212),
+    (Tech::V, Sender::Poller, BitRate::Kbps26),
+    (Tech::V, Sender::Listener, BitRate::Kbps26),
+];
+
+fn rate(hz: f64) -> SampleRate {
+    SampleRate::new(hz).unwrap()
+}
+
+/// Frames of 32 bytes in each of `modes`, at the standards' delays.
+fn script(modes: &[(Tech, Sender, BitRate)], each: usize) -> Script {
+    let mut script = Script::default();
+    for &(tech, sender, rate) in modes {
+        let mut data: Vec<u8> = (0..30u8).map(|n| n.wrapping_mul(74).wrapping_add(30)).collect();
+        data.extend(tech.crc(&data));
+        for _ in 0..each {
+            script.push(Frame::new(tech, sender, rate, data.clone()).into()).unwrap();
+        }
+    }
+    script
+}
+
+fn impaired(mut samples: Vec<Complex32>, hz: f64) -> Vec<Complex32> {
+    let mut impairments = Impairments::default();
+    (impairments.offset, impairments.noise_rms) = (Hertz(hz / 8.0), 0.02);
+    Channel::new(rate(hz), impairments).process(&mut samples);
+    samples
+}
+
+fn recording(script: Script, hz: f64) -> Vec<Complex32> {
+    impaired(Transmitter::new(script, rate(hz)).flatten().collect(), hz)
+}
+
+fn measure<T>(group: &mut BenchmarkGroup<WallTime>, name: &str, samples: usize, mut work: impl FnMut() -> T) {
+    group
+        .throughput(Throughput::Elements(samples as u64))
+        .bench_function(name, |bencher| bencher.iter(&mut work));
+}
+
+fn decode(values: &[f32], hz: f64, layout: Layout) -> usize {
+    let mut receiver = Receiver::new(rate(hz), layout);
+    receiver.process(values).len() + receiver.finish().len()
+}
+
+fn front_end(criterion: &mut Criterion) {
+    let group = &mut criterion.benchmark_group("front end");
+    let mut search = CarrierSearch::new(rate(10e6));
+    let len = search.block_len();
+    let block = impaired(vec![Complex32::ONE; len], 10e6);
+    let (i, q) = block.iter().map(|sample| (sample.re, sample.im)).unzip();
+    let (planar, mut out) = (Planar { i, q }, Planar::default());
+
+    for (name, encoding) in [("convert cs8", Encoding::I8), ("convert cs16", Encoding::I16)] {
+        let bytes = vec![7; 2 * len * encoding.size()];
+        measure(group, name, len, || {
+            out.clear();
+            encoding.decode(black_box(&bytes), &mut out.i);
+        });
+    }
+    measure(group, "carrier search", len, || search.process(black_box(&block)));
+    let mut mixer = Mixer::new(rate(10e6));
+    mixer.tune(search.process(&block));
+    measure(group, "mix", len, || {
+        out.clear();
+        mixer.process(black_box(&block), &mut out);
+    });
+    let mut resampler = Resampler::new(rate(10e6), rate(6.78e6), 7);
+    measure(group, "resample one component", len, || {
+        out.clear();
+        resampler.process(black_box(&planar.i), &mut out.i);
+    });
+    let mut tracker = PhaseTracker::default();
+    measure(group, "track phase", len, || {
+        out.clear();
+        tracker.process(black_box(&planar), &mut out);
+    });
+    let watch = Correlator::<7>::new(32, |n| [n as f32; 7]);
+    measure(group, "watch one component", len, || {
+        planar.i.chunks(128).map(|span| black_box(watch.correlate(span, 0))[0]).sum::<f32>()
+    });
+}
+
+/// Each of these includes the front end, whose share "end to end/idle I/Q" shows.
+fn demodulators(criterion: &mut Criterion) {
+    let group = &mut criterion.benchmark_group("demodulate");
+    for (tech, sender, rate) in MODES {
+        let samples = recording(script(&[(tech, sender, rate)], 20), 10e6);
+        let name = format!("{tech} {sender} {rate}");
+        measure(group, &name, samples.len(), || decode(bytemuck::cast_slice(&samples), 10e6, Layout::Iq));
+    }
+}
+
+fn end_to_end(criterion: &mut Criterion) {
+    let group = &mut criterion.benchmark_group("end to end");
+    let idle = impaired(vec![Complex32::ONE; 1 << 21], 10e6);
+    measure(group, "idle I/Q", idle.len(), || decode(bytemuck::cast_slice(&idle), 10e6, Layout::Iq));
+
+    let envelope: Vec<f32> = recording(script(&MODES, 4), 10e6).iter().map(|sample| sample.norm()).collect();
+    measure(group, "busy envelope", envelope.len(), || decode(&envelope, 10e6, Layout::Envelope));
+    let busy = recording(script(&MODES, 4), 20e6);
+    measure(group, "busy I/Q at 20 MS/s", busy.len(), || {
+        decode(bytemuck::cast_slice(&busy), 20e6, Layout::Iq)
+    });
+    measure(group, "modulate", envelope.len(), || Transmitter::new(script(&MODES, 4), rate(10e6)).count());
+}
+
+criterion_group!(benches, front_end, demodulators, end_to_end);
+criterion_main!(benches);

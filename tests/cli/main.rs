@@ -1,0 +1,6 @@
+//! The `nfcscope` binary, as a user runs it.
+
+mod decode;
+mod errors;
+mod session;
+mod synth;
