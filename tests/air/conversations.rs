@@ -2,6 +2,7 @@
 
 use nfcscope::{Event, Fault, Frame, Layout, Script, Sender, Start, Status, Transmission};
 use proptest::prelude::*;
+use proptest::sample::select;
 
 use crate::bench::{FC, Radio, decode, frame, receptions, script, seeded};
 
@@ -121,6 +122,46 @@ proptest! {
         prop_assert!((data ^ first).trailing_zeros() as usize >= bit);
     }
 }
+
+proptest! {
+    #![proptest_config(seeded(40))]
+
+    #[test]
+    fn replies_are_heard_between_commands_at_the_shortest_delays(
+        exchange in select(&EXCHANGES[..]),
+        hz in select(&[4e6, 10e6][..]),
+        cnr_db in 32f32..60.0,
+        depth in 0.05f32..0.4,
+        phase in 0f32..6.3,
+        seed in any::<u64>(),
+    ) {
+        let sent = exchange.repeat(4).into_iter().map(frame);
+        let entries = sent.clone().map(|frame| {
+            let mut entry = Transmission::from(frame);
+            (entry.strength.reply_depth, entry.strength.reply_phase_rad) = (depth, phase);
+            entry
+        });
+        let heard = receptions(Radio { hz, cnr_db, seed, ..Radio::GOOD }.hear(script(entries)));
+        let heard: Vec<_> = heard.into_iter().map(|heard| (heard.frame.data, heard.status)).collect();
+        prop_assert_eq!(heard, sent.map(|frame| (frame.data, Status::Ok)).collect::<Vec<_>>());
+    }
+}
+
+const EXCHANGES: [&[&str]; 8] = [
+    &["A poller 106 26", "A listener 106 4400", "A poller 106 9520", "A listener 106 C3D4E5F604"],
+    &[
+        "A poller 106 3004+",
+        "A listener 106 0310D1010C55+",
+        "A poller 106 A20401020304+",
+        "A listener 106 0A/4",
+    ],
+    &["A poller 424 0200A404+", "A listener 424 029000+"],
+    &["B poller 106 050000+", "B listener 106 5011223344+"],
+    &["B poller 424 0200A404+", "B listener 424 029000+"],
+    &["F poller 424 04D40600+", "F listener 424 04D50700+"],
+    &["V poller 26 022000+", "V listener 26 00E140+", "V poller 26 ", "V listener 53 0001+"],
+    &["V poller 26 012000+", "V listener 7 00E1+"],
+];
 
 #[test]
 fn nfc_f_direction_follows_the_command_code_or_else_the_signal() {

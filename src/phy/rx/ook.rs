@@ -141,10 +141,8 @@ fn follow(signal: &Signal, code: &Code, first: Cycles, variance: f32) -> (Vec<Pe
         }
         at += chip * 2.0;
         // The mean over a whole bit does not depend on the data, so a drop in it is the next command.
-        let dropped = periods.last().is_some_and(|before| {
-            let (was, is) = (before.mean().0[0], period.mean().0[0]);
-            was - is > (0.15 * was).max(5.0 * variance.sqrt())
-        });
+        let was = periods.iter().rev().take(3).fold(0.0, |most, before| before.mean().0[0].max(most));
+        let dropped = was - period.mean().0[0] > (0.1 * was).max(5.0 * variance.sqrt());
         if dropped && count > last_heard + 1 {
             break;
         }
