@@ -110,25 +110,31 @@ fn judge(bits: &[Bit], session: &Session) -> Option<Candidate> {
     // A step in the level puts all of its subcarrier into one bit, and a slope the same into every chip.
     let clean = || bits.iter().filter(|bit| !bit.both);
     let keyed: f32 = clean().map(|bit| (bit.subcarrier * bit.soft.signum()).clamp(-0.5, 1.2)).sum();
-    if keyed <= 0.5 * clean().count() as f32 || data.len() < 2 * BYTE && !is_steady(clean()) {
+    if keyed <= 0.5 * clean().count() as f32 {
         return None;
     }
+    let snr_db = if data.len() < BYTE {
+        steady_snr_db(clean())
+    } else {
+        clean().map(|bit| bit.soft.abs()).collect::<Scatter>().snr_db()
+    };
     let measures = Measures {
         start: first.at,
         end: last.at + if last.soft > 0.0 && !last.both { CHIP } else { BIT },
         power: bits.iter().map(|bit| bit.power).sum::<f32>() / bits.len() as f32,
-        snr_db: clean().map(|bit| bit.soft.abs()).collect::<Scatter>().snr_db(),
+        snr_db,
     };
     let air: Vec<bool> = data.iter().map(|bit| bit.soft > 0.0).collect();
     session.reply(&air, data.iter().position(|bit| bit.both), measures)
 }
 
-/// Whether the subcarrier is the same in every chip that is on, and absent from the others. A
-/// template that adapts can be made to fit a handful of bits of anything, so short replies must pass this too.
-fn is_steady<'a>(bits: impl Iterator<Item = &'a Bit> + Clone) -> bool {
+/// The SNR if the subcarrier must be the same in every chip that is on, and absent from the others.
+/// A template that adapts can be made to fit a handful of bits of anything.
+fn steady_snr_db<'a>(bits: impl Iterator<Item = &'a Bit> + Clone) -> f32 {
     let chips = bits.map(|bit| if bit.soft > 0.0 { bit.chips } else { [bit.chips[1], bit.chips[0]] });
     let count = chips.clone().count() as f32;
     let usual = chips.clone().map(|[on, _]| on).sum::<Sidebands>() * (1.0 / count);
     let error: f32 = chips.map(|[on, off]| (on - usual).power() + off.power()).sum();
-    count >= 2.0 && error < 0.4 * count * usual.power()
+    // The error spreads over the two or four components of the sidebands, and a decision sees one.
+    10.0 * (3.0 * (count - 1.0) * usual.power() / error).clamp(1e-6, 1e6).log10()
 }

@@ -5,9 +5,8 @@ use crate::phy::cycles::Cycles;
 use crate::phy::rx::scene::{Candidate, Measures};
 use crate::{BitRate, Fault, Frame, Reception, Sender, Status, Tech};
 
-/// Replies without a CRC come 1236 cycles after the command at most (NFCIP-1 table 6). A frame much
-/// later than that answers a command that was missed.
-const PROMPT: Cycles = Cycles(2048.0);
+/// A reply that starts within this of a command answers it. A later one may answer a command that was missed.
+const PROMPT: Cycles = Cycles::from_micros(600.0);
 /// The SNR at which errors seldom come in the pairs that parity misses, and at which they seldom come at all.
 const PARITY_SUFFICES_DB: f32 = 9.0;
 const NO_CHECK_NEEDED_DB: f32 = 12.0;
