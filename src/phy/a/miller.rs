@@ -103,7 +103,7 @@ impl<'a> Pauses<'a> {
                 self.depth = (self.depth + 0.1 * (depth - self.depth)).max(least);
                 (idle, paused) = (0, paused + 1);
             } else {
-                self.level -= 0.05 * depth;
+                self.level -= 0.15 * depth;
                 (idle, paused) = (idle + 1, 0);
             }
             if paused == 4 {

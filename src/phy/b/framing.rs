@@ -45,11 +45,18 @@ pub struct Characters {
 /// Reads an SOF that starts at `at`, and returns when the first character starts.
 pub fn parse_sof(line: &mut impl Line, at: Cycles, etu: Cycles) -> Option<Cycles> {
     let bit = |n: u32| at + etu * f64::from(n);
-    let ones = (0..9).filter(|&n| line.soft(bit(n), etu) > 0.0).count();
-    if ones > 1 || line.soft(at, etu * 10.0) > -0.5 {
+    let (mut ones, mut total) = (0, 0.0);
+    for n in 0..9 {
+        let soft = line.soft(bit(n), etu);
+        (ones, total) = (ones + u32::from(soft > 0.0), total + soft);
+        if ones > 1 {
+            return None;
+        }
+        line.learn(bit(n), etu, false);
+    }
+    if total > -0.5 * 9.0 {
         return None;
     }
-    (0..9).for_each(|n| line.learn(bit(n), etu, false));
     let one = bit(10)
         .up_to(bit(12), etu * 0.5)
         .find(|&at| line.soft(at, etu) > 0.3 && line.soft(at + etu * 0.5, etu) > 0.0)?;

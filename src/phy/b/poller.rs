@@ -25,38 +25,48 @@ pub fn demodulate(scene: &Scene) -> Option<Candidate> {
 
 fn read(scene: &Scene, rate: BitRate) -> Option<Candidate> {
     let (signal, etu) = (scene.signal, Cycles::bit(rate));
-    let fall = |at: Cycles| signal.level(at - etu * 4.0, etu * 4.0) - signal.level(at, etu * 8.0);
-    let (near, depth) = first_peak(scene.from, scene.to, etu, fall);
-    let high = signal.level(near - etu * 5.0, etu * 4.0);
-    if depth < (LEAST_DEPTH * high).max(2.5 * scene.noise.deviation(etu)) {
+    let fall = |at: Cycles| signal.level(at - etu * 4.0, etu * 4.0) - signal.level(at, etu * 4.0);
+    let (near, _) = first_peak(scene.from, scene.to, etu, fall);
+    let high = signal.level(near - etu * 3.0, etu * 2.0);
+    let least = (LEAST_DEPTH * high).max(2.5 * scene.noise.deviation(etu));
+    if fall(near) < least {
         return None;
     }
-    let (start, depth) = peak(near - etu, near + etu, (etu * 0.125).max(SAMPLE), fall);
-    let mut line = Ask { signal, middle: high - 0.5 * depth, swing: 0.5 * depth };
+    let (start, _) = peak(near - etu, near + etu, (etu * 0.125).max(SAMPLE), fall);
+    // A drift that stands out from the noise before the edge is taken to go on after it.
+    let before = signal.level(start - etu * 4.0, etu * 4.0);
+    let drift = -fall(start - etu * 4.0);
+    let slope = if drift.abs() > 2.0 * scene.noise.deviation(etu) && drift.abs() < high * 0.2 {
+        0.25 * drift
+    } else {
+        0.0
+    };
+    let swing = 0.5 * (fall(start) + 4.0 * slope);
+    let mut line = Ask { signal, middle: before + 2.0 * slope - swing, slope, swing };
     // An idle line is all ones; zeros here mean the middle of another frame.
-    if (2..=6).any(|n| line.soft(start - etu * f64::from(n), etu) < -0.3) {
+    let idle = |n: u32| line.soft(start - etu * f64::from(n), etu) + n as f32 * slope / swing > -0.3;
+    if swing < 0.5 * least || !(2..=6).all(idle) {
         return None;
     }
     let first = framing::parse_sof(&mut line, start, etu)?;
     let read = framing::parse(&mut line, first, etu);
-    if read.data.len() < 2 {
+    let well_framed = read.closed && !read.broken;
+    if read.data.len() < if well_framed { 2 } else { 3 } {
         return None;
     }
     let rise = |at: Cycles| line.soft(at, etu) - line.soft(at - etu, etu);
     let end =
         if read.closed { peak(read.end - etu * 0.5, read.end + etu * 1.5, SAMPLE, rise).0 } else { read.end };
     let measures = Measures { start, end, power: line.power(), snr_db: read.scatter.snr_db() };
-    Candidate::checked(
-        Frame::new(Tech::B, Sender::Poller, rate, read.data),
-        read.closed && !read.broken,
-        measures,
-    )
+    Candidate::checked(Frame::new(Tech::B, Sender::Poller, rate, read.data), well_framed, measures)
 }
 
 /// The carrier's amplitude, between two levels that are tracked.
 struct Ask<'a> {
     signal: &'a Signal<'a>,
     middle: f32,
+    /// How much `middle` moves per bit, as when a DC spike beats with the carrier.
+    slope: f32,
     /// Half the distance between the levels.
     swing: f32,
 }
@@ -70,7 +80,8 @@ impl Line for Ask<'_> {
         let sign = if one { 1.0 } else { -1.0 };
         let error = (self.soft(at, len) - sign).clamp(-1.0, 1.0) * self.swing;
         // The carrier wanders much faster than the depth of the modulation changes.
-        self.middle += 0.2 * error;
+        self.slope += 0.02 * error;
+        self.middle += 0.25 * error + self.slope;
         self.swing += 0.04 * error * sign;
     }
 

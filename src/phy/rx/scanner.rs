@@ -111,6 +111,11 @@ impl Scanner {
             self.inquiry = Some(Inquiry { from, to, wait_for });
             return false;
         }
+        if let Some(start) = reading.as_ref().map(Candidate::start).filter(|&start| start > to) {
+            // One demodulator has seen further than the scene, and the others must get their say.
+            self.inquiry = Some(Inquiry { from, to: start + SPAN, wait_for });
+            return self.settle_inquiry(signal, ended, events);
+        }
         (self.inquiry, self.searched) = (None, to);
         if let Some(mut reading) = reading {
             let at_the_edge = reading.start() < IDLE || reading.end() + IDLE > signal.end();

@@ -1,5 +1,7 @@
 //! The cheap detector that sees every sample and says where something happens.
 
+use std::collections::VecDeque;
+
 use nfcscope_dsp::Correlator;
 
 use super::noise::{Bands, Floor, MEMORY_SPANS, Noise};
@@ -15,6 +17,10 @@ pub const SPAN: Cycles = Cycles(256.0);
 const ENVELOPE_TONE_ALARM: f32 = 12.0;
 const IQ_TONE_ALARM: f32 = 7.5;
 const STEP_ALARM: f32 = 22.0;
+
+/// After this many loud spans in a row, only a further rise in power by this factor is an alarm.
+const LASTING: usize = 8;
+const RISE: f32 = 6.0;
 
 /// The floor is never taken to be lower than this share of the carrier's amplitude. It keeps the
 /// rounding errors of a noiseless signal from counting as activity.
@@ -42,6 +48,8 @@ pub struct Watch {
     at: Cycles,
     previous: Option<Measurement>,
     floor: Floor,
+    /// The power in each of the spans for which the alarm has been ringing, up to `LASTING` of them.
+    ringing: VecDeque<Bands>,
 }
 
 impl Default for Watch {
@@ -50,7 +58,13 @@ impl Default for Watch {
             let [a, b, c] = [Tone::Fc16, Tone::Fc32, Tone::Fc64].map(|tone| tone.wave(1, n));
             [a[0], a[1], b[0], b[1], c[0], c[1], 1.0]
         });
-        Self { correlator, at: Cycles(0.0), previous: None, floor: Floor::default() }
+        Self {
+            correlator,
+            at: Cycles(0.0),
+            previous: None,
+            floor: Floor::default(),
+            ringing: VecDeque::new(),
+        }
     }
 }
 
@@ -71,6 +85,7 @@ impl Watch {
     /// Continues from `at`, leaving what lies before it out of the floor.
     pub fn skip_to(&mut self, at: Cycles) {
         (self.at, self.previous) = (at, None);
+        self.ringing.clear();
     }
 
     /// Looks at the next span.
@@ -88,9 +103,25 @@ impl Watch {
         let tone_alarm =
             (0..3).any(|band| 0.5 * (now.tones[band] + before.tones[band]).power() > threshold * floor[band]);
         let [a, b, c] = now.tones.map(Vector::power);
-        self.floor.learn(Vector([a, b, c, step]));
+        let bands = Vector([a, b, c, step]);
+        self.floor.learn(bands);
         self.at += SPAN;
-        Look { at, level: now.level, alarm: tone_alarm || step > STEP_ALARM * floor[3] }
+        let loud = tone_alarm || step > STEP_ALARM * floor[3];
+        if !loud {
+            self.ringing.clear();
+        }
+        Look { at, level: now.level, alarm: loud && self.is_news(bands) }
+    }
+
+    /// Whether a loud span may hold a frame's start: it is among the first, or louder than those before.
+    fn is_news(&mut self, bands: Bands) -> bool {
+        self.ringing.push_back(bands);
+        if self.ringing.len() <= LASTING {
+            return true;
+        }
+        self.ringing.pop_front();
+        let earlier = self.ringing.iter().take(LASTING / 2).copied().sum::<Bands>() * (2.0 / LASTING as f32);
+        bands.0.into_iter().zip(earlier.0).any(|(now, earlier)| now > RISE * earlier)
     }
 
     /// The noise around the last look.

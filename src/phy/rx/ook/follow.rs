@@ -12,6 +12,8 @@ const STILL_ON: f32 = 12.0;
 const ON_AGAIN: f32 = 28.0;
 /// The same for a single bit, with the harmonic counted in.
 const CLEAR: f32 = 18.0;
+/// The least share of a reply's power that survives averaging over a dozen bits.
+const COHERENT: f32 = 0.14;
 /// A reply whose power drops to this share within a few bits has ended, however far above the noise.
 const FADED: f32 = 0.02;
 
@@ -43,7 +45,10 @@ pub fn follow(signal: &Signal, code: &Code, first: Cycles, variance: f32) -> (Ve
     let mut ending =
         Ending { code, variance, loudness: on.power(), heard: code.lead + code.silence, gap: None };
     let mut periods = Vec::new();
-    while ending.goes_on(&periods) {
+    // The power of the averaged subcarrier and of single bits'. Noise that is merely loud averages away.
+    let mut powers = Vector([on.power(); 2]);
+    while ending.goes_on(&periods) && (powers.0[0] >= COHERENT * powers.0[1] || periods.len() < ending.heard)
+    {
         let period = Period { at, chips: [signal.load(tone, at, chip), signal.load(tone, at + chip, chip)] };
         if periods.len() >= code.lead {
             // A filter across the middle of the bit holds half of "on" when the clock is right.
@@ -51,6 +56,7 @@ pub fn follow(signal: &Signal, code: &Code, first: Cycles, variance: f32) -> (Ve
             let bit = (period.chips[0].fundamental - period.chips[1].fundamental).along(on).clamp(-1.0, 1.0);
             at += chip * f64::from(TIMING_GAIN * bit * across.along(on).clamp(-0.5, 0.5));
             on.approach(period.sum(), 0.15);
+            powers.approach(Vector([on.power(), period.sum().power()]), 0.04);
         }
         at += chip * 2.0;
         periods.push(period);
