@@ -1,6 +1,7 @@
 //! The vocabulary that every stage shares.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use crate::Seconds;
@@ -146,6 +147,40 @@ pub struct FieldChange {
     pub on: bool,
 }
 
+/// Samples that are missing from a stream, counted at its sample rate.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Skip {
+    /// Exactly this many were lost.
+    Lost(u64),
+    /// About this many were lost. The radio has no clock to say for certain.
+    Estimated(u64),
+    /// This many were left out on purpose, because nothing happened in them.
+    Idle(u64),
+}
+
+impl Skip {
+    /// The number of samples.
+    pub const fn samples(self) -> u64 {
+        let (Self::Lost(samples) | Self::Estimated(samples) | Self::Idle(samples)) = self;
+        samples
+    }
+}
+
+/// A stretch that the receiver did not hear.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Gap {
+    /// When it starts, from the first sample.
+    pub start: Seconds,
+    /// When it ends, from the first sample.
+    pub end: Seconds,
+    /// How many samples were lost.
+    pub samples: u64,
+    /// Whether that number, and so every later time, is an estimate.
+    pub estimated: bool,
+}
+
 /// Something that the receiver heard.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -154,6 +189,29 @@ pub enum Event {
     Frame(Reception),
     /// The field switched on or off.
     Field(FieldChange),
+    /// Samples were lost.
+    Gap(Gap),
+}
+
+impl Event {
+    /// From its start to its end.
+    pub fn span(&self) -> RangeInclusive<Seconds> {
+        match self {
+            Self::Frame(heard) => heard.start..=heard.end,
+            Self::Field(change) => change.at..=change.at,
+            Self::Gap(gap) => gap.start..=gap.end,
+        }
+    }
+
+    pub(crate) fn delay(&mut self, by: Seconds) {
+        match self {
+            Self::Frame(Reception { start, end, .. }) | Self::Gap(Gap { start, end, .. }) => {
+                start.0 += by.0;
+                end.0 += by.0;
+            }
+            Self::Field(change) => change.at.0 += by.0,
+        }
+    }
 }
 
 /// A word that names no technology, sender or bit rate.

@@ -27,7 +27,8 @@ mod phy;
 pub mod report;
 
 pub use frame::{
-    BitRate, Coding, Event, Fault, FieldChange, Frame, Reception, Sender, Status, Tech, UnknownWord,
+    BitRate, Coding, Event, Fault, FieldChange, Frame, Gap, Reception, Sender, Skip, Status, Tech,
+    UnknownWord,
 };
 pub use nfcscope_dsp::{Channel, Complex32, Encoding, Hertz, Impairments, SampleRate, Seconds, UnitError};
-pub use phy::{Layout, Receiver, Script, ScriptError, Start, Strength, Transmission, Transmitter};
+pub use phy::{Flaws, Layout, Receiver, Script, ScriptError, Start, Strength, Transmission, Transmitter};

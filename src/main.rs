@@ -1,6 +1,9 @@
 //! The `nfcscope` command.
 
 mod cli;
+mod radio;
+mod stream;
+mod survey;
 
 fn main() -> std::process::ExitCode {
     cli::run()

@@ -1,16 +1,10 @@
 //! Finds a carrier anywhere in the band and tells it from the receiver's DC spike.
 
-use std::f32::consts::{LN_2, TAU};
-use std::sync::Arc;
-
 use fearless_simd::{Level, dispatch};
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 
-use crate::{Hertz, SampleRate};
+use crate::{Hertz, Periodogram, SampleRate};
 
-/// The least duration of one spectrum in seconds, which makes a bin 2 to 4 kHz wide.
-const SEGMENT: f64 = 250e-6;
 /// One spectrum serves a block of this many segments.
 const SEGMENTS: usize = 4;
 /// Pieces of a block whose means show whether the line at 0 Hz moves.
@@ -45,11 +39,7 @@ pub struct Tuning {
 /// turns or is modulated is a carrier.
 pub struct CarrierSearch {
     rate: SampleRate,
-    fft: Arc<dyn Fft<f32>>,
-    window: Vec<f32>,
-    bins: Vec<Complex32>,
-    scratch: Vec<Complex32>,
-    power: Vec<f32>,
+    spectrum: Periodogram,
     tuning: Tuning,
     /// The uncertainty of `tuning.dc`, once there is an estimate.
     dc_variance: Option<f32>,
@@ -63,16 +53,9 @@ pub struct CarrierSearch {
 impl CarrierSearch {
     /// A search that starts tuned to the centre.
     pub fn new(rate: SampleRate) -> Self {
-        let len = ((rate.hz() * SEGMENT) as usize).next_power_of_two();
-        let fft = FftPlanner::new().plan_fft_forward(len);
         Self {
             rate,
-            // Hann, scaled so that a bin reads as an amplitude.
-            window: (0..len).map(|n| (1.0 - (TAU * n as f32 / len as f32).cos()) / len as f32).collect(),
-            bins: vec![Complex32::ZERO; len],
-            scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
-            power: vec![0.0; len],
-            fft,
+            spectrum: Periodogram::new(rate),
             tuning: Tuning::default(),
             dc_variance: None,
             centre_movement: 0.0,
@@ -83,12 +66,17 @@ impl CarrierSearch {
 
     /// The samples per block: a power of two that lasts 1 to 2 ms.
     pub fn block_len(&self) -> usize {
-        SEGMENTS * self.window.len()
+        SEGMENTS * self.spectrum.power().len()
+    }
+
+    /// Whether the last block held a carrier for certain. A line at 0 Hz that stands still does not count.
+    pub fn found_carrier(&self) -> bool {
+        self.locked
     }
 
     /// The tuning for `block`, which holds [`Self::block_len`] samples unless it is the last.
     pub fn process(&mut self, block: &[Complex32]) -> Tuning {
-        let len = self.window.len();
+        let len = self.spectrum.power().len();
         let pieces: Vec<Moments> = block
             .chunks_exact(self.block_len() / PIECES)
             .map(|piece| Moments::of(Level::new(), piece, self.tuning.dc))
@@ -101,36 +89,36 @@ impl CarrierSearch {
             None if self.locked => return self.tuning,
             None => block,
         };
-        self.transform(segment);
+        self.spectrum.process(segment);
 
-        let noise = self.noise();
-        let centre = (0..CENTRE_BINS).flat_map(|bin| [bin, (len - bin) % len]).map(|bin| self.power[bin]);
+        let (power, noise) = (self.spectrum.power(), self.spectrum.noise());
+        let centre = (0..CENTRE_BINS).flat_map(|bin| [bin, (len - bin) % len]).map(|bin| power[bin]);
         let centre = centre.fold(0.0, f32::max);
-        let rival = self.strongest_off_centre().filter(|&bin| self.power[bin] > SIGNIFICANT * noise);
-        let rival_power = rival.map_or(0.0, |bin| self.power[bin]);
+        let rival = self.strongest_off_centre().filter(|&bin| power[bin] > SIGNIFICANT * noise);
+        let rival_power = rival.map_or(0.0, |bin| power[bin]);
         let movement = movement(&pieces);
         self.centre_movement = movement.max(MEMORY * self.centre_movement);
 
         let wins = |&bin: &usize| {
             // Sidebands of a carrier at the centre come in pairs.
-            let lone = self.power[len - bin] < 0.1 * rival_power;
+            let lone = power[len - bin] < 0.1 * rival_power;
             rival_power > centre
                 || lone && rival_power > self.centre_movement.max(centre / STRONGEST_SPIKE.powi(2))
         };
         if let Some(bin) = rival.filter(wins) {
             self.carrier_power = rival_power;
             self.learn_dc();
-            self.steer(self.frequency(bin));
+            self.steer(self.spectrum.line(Hertz(bin as f64 / len as f64 * self.rate.hz()), Hertz(0.0)).0.0);
             return self.tuning;
         }
         // A carrier elsewhere moves the centre too as it comes and goes, but by less than its own power.
         let modulated = movement > self.carrier_power.max(SIGNIFICANT * noise);
-        let residue = (self.bins[0] - self.tuning.dc).norm_sqr();
+        let residue = (self.spectrum.mean() - self.tuning.dc).norm_sqr();
         if modulated && residue < 0.25 * self.tuning.dc.norm_sqr() {
             (self.tuning.dc, self.dc_variance) = (Complex32::ZERO, None);
         }
-        let centre_is_carrier = centre > SIGNIFICANT * noise
-            && (modulated || residue.max(centre - self.power[0]) > 0.25 * centre);
+        let centre_is_carrier =
+            centre > SIGNIFICANT * noise && (modulated || residue.max(centre - power[0]) > 0.25 * centre);
         if centre_is_carrier {
             self.steer(0.0);
         }
@@ -139,49 +127,26 @@ impl CarrierSearch {
         self.tuning
     }
 
-    fn transform(&mut self, segment: &[Complex32]) {
-        self.bins[segment.len()..].fill(Complex32::ZERO);
-        for ((bin, sample), weight) in self.bins.iter_mut().zip(segment).zip(&self.window) {
-            *bin = sample * weight;
-        }
-        self.fft.process_with_scratch(&mut self.bins, &mut self.scratch);
-        for (power, bin) in self.power.iter_mut().zip(&self.bins) {
-            *power = bin.norm_sqr();
-        }
-    }
-
-    /// The mean noise power in a bin, from the median of a sample of them.
-    fn noise(&self) -> f32 {
-        let mut sample: Vec<f32> = self.power.iter().step_by(self.power.len() / 64).copied().collect();
-        *sample.select_nth_unstable_by(32, f32::total_cmp).1 / LN_2
-    }
-
     fn strongest_off_centre(&self) -> Option<usize> {
-        let outside = &self.power[CENTRE_BINS..=self.power.len() - CENTRE_BINS];
+        let power = self.spectrum.power();
+        let outside = &power[CENTRE_BINS..=power.len() - CENTRE_BINS];
         // Powers are not negative, so their bit patterns order as they do, and integers vectorise.
         let most =
             dispatch!(Level::new(), _ => outside.iter().fold(0, |most, power| power.to_bits().max(most)));
         let bin = CENTRE_BINS + outside.iter().position(|power| power.to_bits() == most)?;
-        (self.power[bin] >= self.power[bin - 1].max(self.power[bin + 1])).then_some(bin)
-    }
-
-    /// The frequency of the line that peaks in `bin`, in hertz. The interpolation is exact for a Hann window.
-    fn frequency(&self, bin: usize) -> f64 {
-        let [below, peak, above] = [bin - 1, bin, bin + 1].map(|bin| f64::from(self.power[bin]).sqrt());
-        let turns =
-            (bin as f64 + 2.0 * (above - below) / (below + 2.0 * peak + above)) / self.power.len() as f64;
-        (turns - turns.round()) * self.rate.hz()
+        (power[bin] >= power[bin - 1].max(power[bin + 1])).then_some(bin)
     }
 
     /// A Kalman step. Modulation leaks into bin 0, and the bins beside it show by how much.
     fn learn_dc(&mut self) {
-        let len = self.power.len();
-        let mut beside = [2, 3, 4, len - 4, len - 3, len - 2].map(|bin| self.power[bin]);
+        let power = self.spectrum.power();
+        let len = power.len();
+        let mut beside = [2, 3, 4, len - 4, len - 3, len - 2].map(|bin| power[bin]);
         beside.sort_by(f32::total_cmp);
         let drift = 1e-8 * self.carrier_power;
         let doubt = 2.0 * beside[2] + drift + f32::MIN_POSITIVE;
         let gain = self.dc_variance.map_or(1.0, |variance| (variance + drift) / (variance + drift + doubt));
-        self.tuning.dc += (self.bins[0] - self.tuning.dc) * gain;
+        self.tuning.dc += (self.spectrum.mean() - self.tuning.dc) * gain;
         self.dc_variance = Some(gain * doubt);
     }
 

@@ -53,9 +53,19 @@ impl SampleRate {
     }
 }
 
+impl fmt::Display for Hertz {
+    /// To the nearest hertz, as in `13.56 MHz`. `{:+}` shows the sign.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let hz = self.0.round() + 0.0;
+        let units = [(1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")];
+        let (size, unit) = units.into_iter().find(|(size, _)| hz.abs() >= *size).unwrap_or((1.0, "Hz"));
+        write!(f, "{}{} {unit}", if f.sign_plus() && hz > 0.0 { "+" } else { "" }, hz / size)
+    }
+}
+
 impl fmt::Display for SampleRate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0 {
+        match self.0.round() {
             hz if hz >= 1e9 => write!(f, "{} GS/s", hz / 1e9),
             hz if hz >= 1e6 => write!(f, "{} MS/s", hz / 1e6),
             hz => write!(f, "{} kS/s", hz / 1e3),

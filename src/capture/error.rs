@@ -1,6 +1,7 @@
 //! What can go wrong with a capture.
 
 use std::io;
+use std::path::PathBuf;
 
 use crate::UnitError;
 
@@ -18,10 +19,10 @@ pub enum CaptureError {
     #[error("unknown format; say how the samples are stored with --input-format cs8, cu8, cs16, cf32 or wav")]
     UnknownFormat,
     /// This word names no format.
-    #[error("{0:?} is not a capture format; use cs8, cu8, cs16, cf32 or wav")]
+    #[error("{0:?} is not a capture format; use cs8, cu8, cs16, cf32, wav or sigmf")]
     UnknownFormatName(String),
-    /// Raw samples came without their rate.
-    #[error("raw samples do not record their sample rate; give it with --rate, such as --rate 10M")]
+    /// The samples came without their rate.
+    #[error("it does not record its sample rate; give it with --rate, such as --rate 10M")]
     MissingRate,
     /// The header's sample rate is unusable.
     #[error("{0}; if the header is wrong, give the true rate with --rate")]
@@ -40,13 +41,19 @@ pub enum CaptureError {
         /// Bits per value.
         bits: u16,
     },
-    /// The samples do not fit a WAV file.
+    /// SigMF metadata is unusable, for this reason.
     #[error(
-        "a WAV file holds up to 4 GiB, at a whole-number rate below 1 GS/s; write raw samples, such as .cs16"
+        "not usable SigMF metadata: {0}; correct it, or decode the .sigmf-data file with --input-format and --rate"
     )]
+    BadSigmf(String),
+    /// One file of a SigMF pair cannot be opened.
+    #[error("{}: {}; keep the .sigmf-meta and .sigmf-data files together", .0.display(), .1)]
+    Companion(PathBuf, #[source] io::Error),
+    /// The samples do not fit a WAV file.
+    #[error("a WAV file holds up to 4 GiB, at up to 500 MS/s; write .sigmf-meta or raw samples")]
     BeyondWav,
-    /// An envelope was to be written in a raw format.
-    #[error("the raw formats hold I/Q only; write an envelope as .wav")]
+    /// An envelope was to be written in a format for I/Q.
+    #[error("this format holds I/Q only; write an envelope as .wav")]
     RawEnvelope,
 }
 
@@ -55,7 +62,10 @@ fn advice(error: &io::Error) -> &'static str {
         io::ErrorKind::NotFound => "check the path",
         io::ErrorKind::PermissionDenied => "check its permissions",
         io::ErrorKind::IsADirectory => "name a file in it",
-        io::ErrorKind::StorageFull => "free some space",
+        io::ErrorKind::AlreadyExists => "choose another name, or give --overwrite",
+        io::ErrorKind::StorageFull | io::ErrorKind::FileTooLarge | io::ErrorKind::QuotaExceeded => {
+            "free some space"
+        }
         _ => "check the file and its disk",
     }
 }

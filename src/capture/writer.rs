@@ -1,91 +1,172 @@
 //! Writes samples as a capture.
 
-use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::fs::{File, OpenOptions};
+use std::io::{self, Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::path::Path;
 
-use hound::{SampleFormat, WavSpec, WavWriter};
+use super::sigmf::MetaWriter;
+use super::{CaptureError, Format, wav};
+use crate::{Complex32, Encoding, Hertz, Layout, SampleRate, Skip};
 
-use super::{CaptureError, Format};
-use crate::{Complex32, Encoding, Layout, SampleRate};
+/// Samples of silence written at a time.
+const SILENCE: u64 = 1 << 16;
 
-/// The most 16-bit values that a WAV header can count, leaving room for the header itself.
-const WAV_VALUES: usize = (u32::MAX / 2 - 64) as usize;
+/// What a new capture holds.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Description {
+    /// The sample rate. WAV rounds it to whole hertz.
+    pub rate: SampleRate,
+    /// With [`Layout::Envelope`], which only WAV supports, each sample's magnitude is stored.
+    pub layout: Layout,
+    /// How to store the samples where the format leaves a choice. WAV widens 8 bits to 16.
+    pub encoding: Encoding,
+    /// The frequency at the centre of the band, for SigMF.
+    pub centre: Option<Hertz>,
+    /// The radio, for SigMF.
+    pub hardware: Option<String>,
+    /// Whether files that exist are replaced, rather than refused.
+    pub overwrite: bool,
+}
 
-/// Stores samples whose full scale is ±1. Integer formats clip beyond that. WAV is 16-bit.
+impl Description {
+    /// 16-bit I/Q, with no overwriting.
+    pub fn new(rate: SampleRate) -> Self {
+        Self {
+            rate,
+            layout: Layout::Iq,
+            encoding: Encoding::I16,
+            centre: None,
+            hardware: None,
+            overwrite: false,
+        }
+    }
+}
+
+/// Stores samples whose full scale is ±1. Integer formats clip beyond that.
+///
+/// The capture is valid after every call, even one that fails, so there is nothing to finish.
 pub struct Writer {
     sink: Sink,
+    layout: Layout,
+    encoding: Encoding,
+    /// Samples stored, and samples skipped without being stored.
+    stored: u64,
+    skipped: u64,
+    metadata: Option<MetaWriter>,
 }
 
 enum Sink {
-    Wav(WavWriter<BufWriter<File>>, Layout),
-    Raw(BufWriter<Box<dyn Write + Send>>, Encoding),
+    /// A file, and the WAV header at its start if it has one.
+    File(File, Vec<u8>),
+    Stream(Box<dyn Write + Send>),
 }
 
 impl Writer {
-    /// Creates or replaces a file. With [`Layout::Envelope`] it stores each sample's magnitude.
-    pub fn create(
-        path: &Path,
-        format: Format,
-        rate: SampleRate,
-        layout: Layout,
-    ) -> Result<Self, CaptureError> {
-        match format {
-            Format::Raw(_) if layout == Layout::Envelope => Err(CaptureError::RawEnvelope),
-            Format::Raw(encoding) => Ok(Self::raw(File::create(path)?, encoding)),
-            Format::Wav if rate.hz().fract() != 0.0 || rate.hz() >= 1e9 => Err(CaptureError::BeyondWav),
-            Format::Wav => {
-                let (channels, sample_rate) = (layout.channels() as u16, rate.hz() as u32);
-                let spec =
-                    WavSpec { channels, sample_rate, bits_per_sample: 16, sample_format: SampleFormat::Int };
-                Ok(Self { sink: Sink::Wav(WavWriter::create(path, spec).map_err(from_hound)?, layout) })
+    /// Creates the [files](Format::files) of a capture.
+    pub fn create(path: &Path, format: Format, description: &Description) -> Result<Self, CaptureError> {
+        let &Description { rate, layout, overwrite, .. } = description;
+        let encoding = match (format, description.encoding) {
+            (Format::Raw(_) | Format::Sigmf, _) if layout == Layout::Envelope => {
+                return Err(CaptureError::RawEnvelope);
             }
+            (Format::Raw(encoding), _)
+            | (Format::Sigmf, encoding)
+            | (Format::Wav, encoding @ Encoding::F32) => encoding,
+            (Format::Wav, _) => Encoding::I16,
+        };
+        let header =
+            if format == Format::Wav { wav::new_header(rate, layout, encoding)? } else { Vec::new() };
+        let files = format.files(path);
+        if !overwrite && files.iter().any(|file| file.is_file()) {
+            return Err(io::Error::from(io::ErrorKind::AlreadyExists).into());
         }
+        let mut file = OpenOptions::new().write(true).create(true).truncate(true).open(&files[0])?;
+        file.write_all(&header)?;
+        let metadata = files.get(1).map(|path| MetaWriter::create(path, description)).transpose()?;
+        Ok(Self { sink: Sink::File(file, header), layout, encoding, stored: 0, skipped: 0, metadata })
     }
 
     /// Writes raw I/Q to any stream.
     pub fn raw(sink: impl Write + Send + 'static, encoding: Encoding) -> Self {
-        Self { sink: Sink::Raw(BufWriter::new(Box::new(sink)), encoding) }
+        Self {
+            sink: Sink::Stream(Box::new(sink)),
+            layout: Layout::Iq,
+            encoding,
+            stored: 0,
+            skipped: 0,
+            metadata: None,
+        }
     }
 
     /// Appends samples.
     pub fn write(&mut self, samples: &[Complex32]) -> Result<(), CaptureError> {
-        let (values, mut bytes): (&[f32], _) = (bytemuck::cast_slice(samples), Vec::new());
-        match &mut self.sink {
-            Sink::Raw(sink, encoding) => {
-                encoding.encode(values, &mut bytes);
-                Ok(sink.write_all(&bytes)?)
-            }
-            Sink::Wav(wav, layout) => {
-                match layout {
-                    Layout::Iq => Encoding::I16.encode(values, &mut bytes),
-                    Layout::Envelope => Encoding::I16
-                        .encode(&samples.iter().map(|sample| sample.norm()).collect::<Vec<_>>(), &mut bytes),
-                }
-                let values = bytes.as_chunks().0;
-                if wav.len() as usize + values.len() > WAV_VALUES {
-                    return Err(CaptureError::BeyondWav);
-                }
-                values
-                    .iter()
-                    .try_for_each(|&value| wav.write_sample(i16::from_le_bytes(value)))
-                    .map_err(from_hound)
-            }
+        let mut bytes = Vec::new();
+        match self.layout {
+            Layout::Iq => self.encoding.encode(bytemuck::cast_slice(samples), &mut bytes),
+            Layout::Envelope => self
+                .encoding
+                .encode(&samples.iter().map(|sample| sample.norm()).collect::<Vec<_>>(), &mut bytes),
         }
+        self.append(&bytes)
     }
 
-    /// Completes the capture.
-    pub fn finish(self) -> Result<(), CaptureError> {
-        match self.sink {
-            Sink::Wav(wav, _) => wav.finalize().map_err(from_hound),
-            Sink::Raw(mut sink, _) => Ok(sink.flush()?),
+    /// Appends whole I/Q samples that are stored as `encoding`, converting them if need be.
+    pub fn write_stored(&mut self, bytes: &[u8], encoding: Encoding) -> Result<(), CaptureError> {
+        if (encoding, Layout::Iq) == (self.encoding, self.layout) {
+            return self.append(bytes);
         }
+        let mut values = Vec::new();
+        encoding.decode(bytes, &mut values);
+        self.write(bytemuck::cast_slice(values.as_chunks::<2>().0))
     }
-}
 
-fn from_hound(error: hound::Error) -> CaptureError {
-    match error {
-        hound::Error::IoError(error) => error.into(),
-        other => io::Error::other(other).into(),
+    /// Notes that samples are missing here. SigMF records the fact; the other formats keep later
+    /// times true by holding zeros in their place.
+    pub fn skip(&mut self, skip: Skip) -> Result<(), CaptureError> {
+        if let Some(metadata) = &mut self.metadata {
+            self.skipped += skip.samples();
+            return Ok(metadata.add_capture(self.stored, self.stored + self.skipped, skip)?);
+        }
+        let mut sizes =
+            (0..skip.samples()).step_by(SILENCE as usize).map(|done| SILENCE.min(skip.samples() - done));
+        sizes.try_for_each(|size| self.write(&vec![Complex32::ZERO; size as usize]))
+    }
+
+    /// Labels samples since the last skip, in order, if the format has annotations. Their indices
+    /// count skipped samples too.
+    pub fn annotate(&mut self, samples: Range<u64>, label: &str, comment: &str) -> Result<(), CaptureError> {
+        let [start, end] =
+            [samples.start, samples.end].map(|index| index.saturating_sub(self.skipped).min(self.stored));
+        Ok(self
+            .metadata
+            .as_mut()
+            .map_or(Ok(()), |metadata| metadata.add_annotation(start..end, label, comment))?)
+    }
+
+    fn append(&mut self, bytes: &[u8]) -> Result<(), CaptureError> {
+        let sample = (self.encoding.size() * self.layout.channels()) as u64;
+        let (file, header) = match &mut self.sink {
+            Sink::Stream(sink) => return Ok(sink.write_all(bytes).and_then(|()| sink.flush())?),
+            Sink::File(file, header) => (file, header),
+        };
+        if !header.is_empty() {
+            wav::set_size(header, self.stored * sample + bytes.len() as u64)?;
+        }
+        let outcome = file.write_all(bytes);
+        self.stored += bytes.len() as u64 / sample;
+        if outcome.is_err() {
+            // Keep the whole samples that fitted. A device or a pipe has no length to set.
+            self.stored = file.metadata()?.len().saturating_sub(header.len() as u64) / sample;
+            let _ = file.set_len(header.len() as u64 + self.stored * sample);
+        }
+        if !header.is_empty() {
+            wav::set_size(header, self.stored * sample)?;
+            file.rewind()?;
+            file.write_all(header)?;
+            file.seek(SeekFrom::End(0))?;
+        }
+        Ok(outcome?)
     }
 }

@@ -6,6 +6,8 @@ use std::process::ExitCode;
 
 use nfcscope::capture::CaptureError;
 
+use crate::radio::RadioError;
+
 #[derive(Debug)]
 pub enum Failure {
     /// The command line is wrong or incomplete: exit status 2.
@@ -34,7 +36,13 @@ impl Failure {
             Self::Failed(message) => (message, 1),
             Self::PipeClosed => return ExitCode::SUCCESS,
         };
-        super::say(&format!("error: {message}"));
+        super::console::say(&format!("error: {message}"));
         ExitCode::from(status)
+    }
+}
+
+impl From<RadioError> for Failure {
+    fn from(error: RadioError) -> Self {
+        Self::Failed(error.to_string())
     }
 }

@@ -1,18 +1,31 @@
 //! The command line. Each subcommand parses its options, wires stages together and prints.
 
+mod console;
 mod decode;
+mod devices;
 mod failure;
+mod input;
+mod output;
 mod pipeline;
+mod recorder;
+mod script;
+mod sniff;
+mod spectrum;
 mod synth;
+mod transmit;
+mod tuning;
 mod typed;
+mod waveform;
 
-use std::io::Write;
 use std::path::Path;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use clap::error::ErrorKind;
 use clap::{Parser, Subcommand};
 use failure::Failure;
+
+use crate::stream::Stop;
 
 #[derive(Parser)]
 #[command(version, about, max_term_width = 110)]
@@ -25,14 +38,26 @@ struct Arguments {
 enum Command {
     /// Turn a recording into frames
     Decode(decode::Options),
+    /// Show frames from a radio as they happen
+    Sniff(sniff::Options),
+    /// List radios, and how each reaches 13.56 MHz
+    Devices(devices::Options),
+    /// Show where the carrier is, how strong it is, and what to change
+    Spectrum(spectrum::Options),
     /// Write frames as a capture
     Synth(synth::Options),
+    /// Send frames or a capture through a radio
+    Transmit(transmit::Options),
 }
 
 pub fn run() -> ExitCode {
     let outcome = match Arguments::try_parse().map(|arguments| arguments.command) {
         Ok(Command::Decode(options)) => decode::run(&options),
+        Ok(Command::Sniff(options)) => sniff::run(&options),
+        Ok(Command::Devices(options)) => devices::run(&options),
+        Ok(Command::Spectrum(options)) => spectrum::run(&options),
         Ok(Command::Synth(options)) => synth::run(&options),
+        Ok(Command::Transmit(options)) => transmit::run(&options),
         // Our parsers' own messages say what to do, so clap's pointer to --help is left off.
         Err(error) if error.kind() == ErrorKind::ValueValidation => {
             let message = error.to_string();
@@ -45,12 +70,30 @@ pub fn run() -> ExitCode {
     outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
 }
 
-/// Prints one line on standard error. Control characters from a file or its name cannot reach the terminal.
-fn say(message: &str) {
-    let printable: String =
-        message.chars().map(|c| if c.is_control() { char::REPLACEMENT_CHARACTER } else { c }).collect();
-    // There is nowhere left to report a failure to.
-    let _ = writeln!(std::io::stderr(), "{printable}");
+/// What a second Ctrl-C does.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Again {
+    /// It ends the program, in case the output is blocked.
+    Quit,
+    /// Nothing: a transmitter must be switched off first.
+    Wait,
+}
+
+/// A stop that Ctrl-C and the termination signals request.
+fn stop_on_signal(again: Again) -> Stop {
+    let (stop, mut presses) = (Stop::default(), 0);
+    let flag = stop.clone();
+    let handler = move || {
+        flag.request();
+        presses += 1;
+        if presses > 1 && again == Again::Quit {
+            std::process::exit(130);
+        }
+    };
+    if let Err(error) = ctrlc::set_handler(handler) {
+        console::warn(&format!("Ctrl-C will end the program abruptly: {error}"));
+    }
+    stop
 }
 
 /// Whether `path` stands for standard input or output.
@@ -58,17 +101,26 @@ fn is_standard_stream(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
-/// Refuses to write over the file that is being read.
+/// Refuses to write over a file that is in use.
 fn keep_input(input: &Path, output: &Path) -> Result<(), Failure> {
-    match same_file::is_same_file(input, output) {
-        Ok(true) => {
-            Err(Failure::Usage(format!("{} is also the input; give -o another name", output.display())))
-        }
-        _ => Ok(()),
+    if input.is_file() && same_file::is_same_file(input, output).unwrap_or(false) {
+        return Err(Failure::Usage(format!("{} is also the input; give -o another name", output.display())));
     }
+    Ok(())
 }
 
 /// A count with its noun.
 fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// Reads a time such as `2`, `2s`, `50ms` or `86.4us`. A bare number is in seconds.
+fn parse_time(text: &str) -> Result<Duration, &'static str> {
+    let units = [("us", 1e-6), ("µs", 1e-6), ("ms", 1e-3), ("s", 1.0), ("", 1.0)];
+    let seconds = units
+        .iter()
+        .find_map(|(unit, size)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * size));
+    seconds
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("give a time such as 2s, 50ms or 86us")
 }

@@ -1,83 +1,187 @@
-//! Runs the source, the receiver and the output on a thread each, joined by bounded channels.
+//! Runs a stream through the receiver. The source, the receiver, the recorder and the output each have
+//! a thread, and bounded channels join them.
 
-use std::io;
-use std::thread::{self, JoinHandle};
+use std::thread;
 
-use crossbeam_channel::{Receiver as Inbox, Sender as Outbox, bounded};
-use nfcscope::capture::{CaptureError, Reader};
-use nfcscope::{Encoding, Event, Receiver, Seconds};
+use crossbeam_channel::{Sender as Outbox, bounded};
+use nfcscope::capture::CaptureError;
+use nfcscope::{Event, Receiver, Seconds, Sender, Status};
 
-/// Blocks of samples in flight. They go round and are filled again, so nothing is allocated on the way.
-const BLOCKS: usize = 4;
-/// Batches of events that may wait for a slow output before the receiver waits too.
-const BATCHES: usize = 64;
+use super::Failure;
+use super::recorder::{Recorder, Task};
+use crate::stream::{Chunk, End, Shape, Stop, Stream};
+use crate::survey::{Findings, Heard, Survey};
+
+/// Updates that may wait for a slow output before the receiver waits too: minutes of busy traffic.
+const UPDATES: usize = 8192;
 /// Bytes converted at a time, so that the values are still in the cache when the receiver takes them.
 const PIECE: usize = 8 << 10;
+/// Seconds of signal between reports of progress.
+const PROGRESS_EVERY: f64 = 0.25;
+/// The survey sees this many seconds at the start, and after that a block every so often.
+const SURVEY_START: f64 = 0.1;
+const SURVEY_EVERY: f64 = 0.05;
 
-/// What is known once the source has ended.
-pub struct Ending {
+/// What is known of the stream so far.
+pub struct Progress {
     pub duration: Seconds,
     pub unusable_values: u64,
-    /// Whether the capture was cut short, or the error that ended it.
-    pub cut_short: Result<bool, CaptureError>,
+    pub heard: Heard,
+    pub findings: Findings,
 }
 
-/// Decodes `reader` and hands each batch of events to `output`. Everything before a read error is
-/// still delivered. An error from `output` returns at once, since the source may be a pipe that never ends.
-pub fn run(reader: Reader, mut output: impl FnMut(&[Event]) -> io::Result<()>) -> io::Result<Ending> {
-    let (rate, encoding, receiver) =
-        (reader.rate(), reader.encoding(), Receiver::new(reader.rate(), reader.layout()));
-    let sample_size = (encoding.size() * reader.layout().channels()) as u64;
-    let (to_receiver, full) = bounded(BLOCKS);
-    let (to_source, empty) = bounded(BLOCKS);
-    let (to_output, batches) = bounded(BATCHES);
-    let source = thread::spawn(move || read(reader, &empty, &to_receiver));
-    let decoder = thread::spawn(move || decode(receiver, encoding, &full, &to_source, &to_output));
-    for batch in batches {
-        output(&batch)?;
-    }
-    let (bytes, unusable_values) = join(decoder);
-    Ok(Ending { duration: rate.duration_of(bytes / sample_size), unusable_values, cut_short: join(source) })
+pub enum Update {
+    Events(Vec<Event>),
+    Progress(Box<Progress>),
 }
 
-fn read(mut reader: Reader, empty: &Inbox<Vec<u8>>, full: &Outbox<Vec<u8>>) -> Result<bool, CaptureError> {
-    for mut block in std::iter::repeat_n(Vec::new(), BLOCKS).chain(empty) {
-        if !reader.read(&mut block)? || full.send(block).is_err() {
-            break;
-        }
-    }
-    Ok(reader.was_cut_short())
+/// How a run ended.
+pub struct Ending {
+    pub progress: Progress,
+    pub survey: Survey,
+    pub source: End,
+    pub recording: Result<(), CaptureError>,
 }
 
-/// Returns the bytes decoded and the number of unusable values among them.
-fn decode(
-    mut receiver: Receiver,
-    encoding: Encoding,
-    full: &Inbox<Vec<u8>>,
-    empty: &Outbox<Vec<u8>>,
-    output: &Outbox<Vec<Event>>,
-) -> (u64, u64) {
-    let (mut values, mut bytes) = (Vec::new(), 0);
-    for block in full {
-        let mut events = Vec::new();
-        for piece in block.chunks(PIECE) {
-            values.clear();
-            encoding.decode(piece, &mut values);
-            events.extend(receiver.process(&values));
-        }
-        bytes += block.len() as u64;
-        // The source takes no more blocks once it has ended.
-        let _ = empty.send(block);
-        if !events.is_empty() && output.send(events).is_err() {
-            break;
-        }
-    }
-    let unusable_values = receiver.unusable_values();
-    // An output that has gone has reported why.
-    let _ = output.send(receiver.finish());
-    (bytes, unusable_values)
+/// What to do besides decoding.
+#[derive(Default)]
+pub struct Extras {
+    pub recorder: Option<Recorder>,
+    /// Whether the survey sees every sample.
+    pub full_survey: bool,
 }
 
-fn join<T>(thread: JoinHandle<T>) -> T {
+/// Decodes `stream` and hands each update to `output`. If any stage fails, the others finish what
+/// they have been given before this returns.
+pub fn run(
+    stream: Stream,
+    extras: Extras,
+    stop: &Stop,
+    mut output: impl FnMut(Update) -> Result<(), Failure>,
+) -> (Ending, Result<(), Failure>) {
+    let (to_output, updates) = bounded(UPDATES);
+    let (to_recorder, tasks) = bounded(UPDATES);
+    let (recycle, Extras { recorder, full_survey }) = (stream.recycler(), extras);
+    let to_recorder = recorder.is_some().then_some(to_recorder);
+    thread::scope(|scope| {
+        let recorder = scope.spawn(move || {
+            recorder.map_or(Ok(()), |recorder| recorder.run(tasks, recycle)).inspect_err(|_| stop.request())
+        });
+        let decoder =
+            scope.spawn(move || Decoder::new(stream.shape, full_survey, to_output, to_recorder).run(stream));
+        let written = updates.into_iter().try_for_each(&mut output).inspect_err(|_| stop.request());
+        let (progress, survey, source) = join(decoder);
+        (Ending { progress, survey, source, recording: join(recorder) }, written)
+    })
+}
+
+fn join<T>(thread: thread::ScopedJoinHandle<T>) -> T {
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+/// The receiver's thread. A send fails only when the other stage has gone, and that has reported why.
+struct Decoder {
+    shape: Shape,
+    survey: Survey,
+    full_survey: bool,
+    /// The bytes that the survey still wants, and the time at which it next wants a block.
+    survey_wants: (usize, f64),
+    heard: Heard,
+    position: u64,
+    output: Outbox<Update>,
+    recorder: Option<Outbox<Task>>,
+}
+
+impl Decoder {
+    fn new(shape: Shape, full_survey: bool, output: Outbox<Update>, recorder: Option<Outbox<Task>>) -> Self {
+        let survey = Survey::new(shape);
+        Self {
+            shape,
+            survey,
+            full_survey,
+            survey_wants: (0, 0.0),
+            heard: Heard::default(),
+            position: 0,
+            output,
+            recorder,
+        }
+    }
+
+    fn run(mut self, mut stream: Stream) -> (Progress, Survey, End) {
+        let mut receiver = Receiver::new(self.shape.rate, self.shape.layout);
+        let (recycle, mut values, mut next_report) = (stream.recycler(), Vec::new(), 0.0);
+        let end = loop {
+            match stream.next() {
+                Ok(Chunk::Samples(block)) => {
+                    let mut events = Vec::new();
+                    for piece in block.chunks(PIECE) {
+                        values.clear();
+                        self.shape.encoding.decode(piece, &mut values);
+                        events.extend(receiver.process(&values));
+                    }
+                    self.sample(&block);
+                    self.position += (block.len() / self.shape.sample_size()) as u64;
+                    match &self.recorder {
+                        Some(recorder) => drop(recorder.send(Task::Samples(block))),
+                        None => recycle(block),
+                    }
+                    self.publish(events);
+                }
+                Ok(Chunk::Skip(skip)) => {
+                    self.publish(receiver.skip(skip));
+                    self.position = self.position.saturating_add(skip.samples());
+                    self.survey.skip();
+                    self.recorder.iter().for_each(|recorder| drop(recorder.send(Task::Skip(skip))));
+                }
+                Err(end) => break end,
+            }
+            if self.now() >= next_report {
+                next_report = self.now() + PROGRESS_EVERY;
+                let _ = self.output.try_send(Update::Progress(Box::new(self.progress(&receiver))));
+            }
+        };
+        let progress = self.progress(&receiver);
+        self.publish(receiver.finish());
+        (Progress { heard: self.heard, ..progress }, self.survey, end)
+    }
+
+    fn now(&self) -> f64 {
+        self.shape.rate.duration_of(self.position).0
+    }
+
+    /// Shows the survey its share of the samples.
+    fn sample(&mut self, block: &[u8]) {
+        if self.full_survey || self.now() < SURVEY_START && !self.heard.listener {
+            return self.survey.process(block);
+        }
+        if self.survey_wants.0 == 0 && self.now() >= self.survey_wants.1 {
+            // Once a reply has been heard there is no advice to give, only a status line to keep fresh.
+            let interval = if self.heard.listener { PROGRESS_EVERY } else { SURVEY_EVERY };
+            self.survey_wants = (self.survey.block_size(), self.now() + interval);
+            self.survey.skip();
+        }
+        let taken = self.survey_wants.0.min(block.len());
+        self.survey.process(&block[..taken]);
+        self.survey_wants.0 -= taken;
+    }
+
+    fn publish(&mut self, events: Vec<Event>) {
+        for event in &events {
+            match event {
+                Event::Frame(heard) if matches!(heard.status, Status::Damaged(_)) => {}
+                Event::Frame(heard) if heard.frame.sender == Sender::Poller => self.heard.poller = true,
+                Event::Frame(_) => self.heard.listener = true,
+                _ => {}
+            }
+        }
+        if !events.is_empty() {
+            self.recorder.iter().for_each(|recorder| drop(recorder.send(Task::Events(events.clone()))));
+            let _ = self.output.send(Update::Events(events));
+        }
+    }
+
+    fn progress(&self, receiver: &Receiver) -> Progress {
+        let (unusable_values, findings) = (receiver.unusable_values(), self.survey.findings());
+        Progress { duration: Seconds(self.now()), unusable_values, heard: self.heard, findings }
+    }
 }

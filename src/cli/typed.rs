@@ -3,7 +3,10 @@
 use std::error::Error;
 
 use nfcscope::report::parse_hex;
-use nfcscope::{Coding, Frame, Sender, Start, Tech, Transmission};
+use nfcscope::{Coding, Flaws, Frame, Seconds, Sender, Start, Tech, Transmission};
+
+use super::parse_time;
+use super::script::percent;
 
 /// Poll commands by their NFC Forum and their ISO name.
 const NAMED: [(&[&str], &str); 10] = [
@@ -38,8 +41,26 @@ pub fn parse(text: &str, command: Option<&Frame>) -> Result<Transmission, Box<dy
 
     let (mut sender, mut data, mut bits, mut crc) = (Sender::Poller, Vec::new(), None, None);
     let (mut coding, mut active, mut start) = (Coding::Standard, false, Start::AfterDelay);
+    let (mut flaws, mut index, mut bad_crc) = (Flaws::default(), None, false);
+    let time = |text: &str| {
+        // Seconds would be the wrong guess for a bare number here.
+        let with_unit = Some(text)
+            .filter(|text| text.ends_with('s'))
+            .ok_or("give the time with its unit, such as 2.5us")?;
+        parse_time(with_unit).map(|time| Seconds(time.as_secs_f64()))
+    };
     for word in words {
-        match word.to_ascii_lowercase().as_str() {
+        let lower = word.to_ascii_lowercase();
+        let (option, value) = lower.split_once('=').unwrap_or((&lower, ""));
+        match option {
+            "badcrc" => (crc, bad_crc) = (Some(true), true),
+            "badparity" if value.is_empty() => flaws.parity = Some(0),
+            "badparity" => {
+                flaws.parity = Some(value.parse().map_err(|_| "give badparity the index of a byte, from 0")?)
+            }
+            "pause" => flaws.pause = Some(time(value)?),
+            "delay" => start = Start::After(time(value)?),
+            "index" => index = Some(percent(value)?),
             "poller" | "listener" => sender = word.parse()?,
             "crc" => crc = Some(true),
             "nocrc" => crc = Some(false),
@@ -65,9 +86,12 @@ pub fn parse(text: &str, command: Option<&Frame>) -> Result<Transmission, Box<dy
     if crc.unwrap_or_else(|| takes_crc(&frame, command)) {
         append_crc(&mut frame, bits)?;
     }
+    if let Some(last) = frame.data.last_mut().filter(|_| bad_crc) {
+        *last ^= 0xFF;
+    }
     (frame.coding, frame.active) = (coding, active);
     let mut transmission = Transmission::from(frame);
-    transmission.start = start;
+    (transmission.start, transmission.flaws, transmission.strength.index) = (start, flaws, index);
     Ok(transmission)
 }
 

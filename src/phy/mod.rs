@@ -18,4 +18,4 @@ pub use receiver::Receiver;
 pub use rx::front_end::Layout;
 pub use transmitter::Transmitter;
 pub use tx::script::Script;
-pub use tx::transmission::{ScriptError, Start, Strength, Transmission};
+pub use tx::transmission::{Flaws, ScriptError, Start, Strength, Transmission};

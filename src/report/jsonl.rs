@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::parse_hex;
-use crate::{Coding, Event, Fault, Frame, Reception, Seconds, Start, Transmission};
+use crate::{Coding, Event, Fault, Frame, Gap, Reception, Seconds, Start, Transmission};
 
 #[derive(Serialize)]
 #[serde(tag = "type", rename_all = "lowercase")]
@@ -26,6 +26,12 @@ enum Record {
     Field {
         start_s: f64,
         state: &'static str,
+    },
+    Gap {
+        start_s: f64,
+        end_s: f64,
+        samples: u64,
+        estimated: bool,
     },
 }
 
@@ -98,6 +104,12 @@ pub fn write(sink: &mut impl Write, event: &Event) -> io::Result<()> {
                 .iter()
                 .find_map(|fault| if let Fault::Collision { bit } = fault { Some(*bit) } else { None }),
             snr_db: (f64::from(*snr_db) * 10.0).round() / 10.0,
+        },
+        Event::Gap(Gap { start, end, samples, estimated }) => Record::Gap {
+            start_s: rounded(*start),
+            end_s: rounded(*end),
+            samples: *samples,
+            estimated: *estimated,
         },
         Event::Field(change) => {
             Record::Field { start_s: rounded(change.at), state: if change.on { "on" } else { "off" } }

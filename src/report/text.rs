@@ -24,6 +24,16 @@ impl Table {
     pub fn row(&self, sink: &mut impl Write, event: &Event) -> io::Result<()> {
         match event {
             Event::Frame(heard) => self.frame(sink, heard),
+            Event::Gap(gap) => {
+                let (red, about) =
+                    (self.style(AnsiColor::Red.on_default()), if gap.estimated { "about " } else { "" });
+                let (start, micros) = (gap.start.0, (gap.end.0 - gap.start.0) * 1e6);
+                writeln!(
+                    sink,
+                    "{red}{start:12.7}  {micros:11.1}  gap: {about}{} samples lost{red:#}",
+                    gap.samples
+                )
+            }
             Event::Field(change) => {
                 let (dim, state) = (self.style(Style::new().dimmed()), if change.on { "on" } else { "off" });
                 writeln!(sink, "{dim}{:12.7}  {:11}  field {state}{dim:#}", change.at.0, "")

@@ -81,12 +81,15 @@ fn records_have_the_documented_keys() {
     let fields = run.records("field");
     assert_eq!([&fields[0]["state"], &fields[1]["state"]], ["on", "off"]);
     assert!((fields[0]["start_s"].as_f64().unwrap() - 151e-6).abs() < 1e-6);
-    assert_eq!(run.stderr, "3 frames (2 ok, 0 encrypted, 1 damaged) in 0.0082 s of signal\n");
+    assert_eq!(
+        run.stderr.lines().next(),
+        Some("3 frames (2 ok, 0 encrypted, 1 damaged) in 0.0082 s of signal")
+    );
 }
 
 #[test]
 fn the_table_is_aligned_and_coloured_only_when_asked() {
-    let folder = Folder::new();
+    let mut folder = Folder::new();
     folder.ok("synth REQA V:listener:000102030405060708090A0B0C0D0E0F10:dual --rate 4M -o a.wav");
     let plain = folder.ok("decode a.wav").stdout;
     let column =
@@ -95,8 +98,8 @@ fn the_table_is_aligned_and_coloured_only_when_asked() {
     assert_eq!([column("26  (7 bits)"), column("00 01 02"), column("10 25")], [column("data"); 3], "{plain}");
     assert_eq!([column("poller"), column("listener")], [column("from"); 2], "{plain}");
     assert!(plain.contains("field on") && plain.contains("(two subcarriers)") && !plain.contains('\x1b'));
-    let coloured = Run::from(folder.command("decode a.wav").env("CLICOLOR_FORCE", "1").output().unwrap());
-    assert!(coloured.stdout.contains("\x1b[32mok"));
+    folder.set("CLICOLOR_FORCE", "1");
+    assert!(folder.ok("decode a.wav").stdout.contains("\x1b[32mok"));
 }
 
 #[test]
@@ -144,4 +147,31 @@ fn the_example_captures_decode_as_their_readme_says() {
         let run = folder.ok(&format!("decode {name} {options}"));
         assert!(run.stderr.contains(summary), "{name}: {}", run.stdout);
     }
+}
+
+#[test]
+fn sigmf_pairs_open_by_either_name_and_show_where_samples_were_lost() {
+    let folder = Folder::new();
+    folder.ok(&format!("synth {POLL} --rate 4M -o a.sigmf-meta"));
+    assert_eq!([folder.frames("a.sigmf-meta"), folder.frames("a.sigmf-data")], [POLL_FRAMES; 2]);
+    let captures = json!([{"core:sample_start": 0, "core:global_index": 9000}, {"core:sample_start": 30_000, "core:global_index": 43_000}]);
+    folder.write(
+        "a.sigmf-meta",
+        json!({"global": {"core:datatype": "ci16_le", "core:sample_rate": 4e6}, "captures": captures})
+            .to_string(),
+    );
+    let run = folder.ok("decode a.sigmf-meta --format jsonl");
+    assert_eq!(run.frames(), POLL_FRAMES);
+    assert_eq!(
+        run.records("gap"),
+        [json!({"type": "gap", "start_s": 0.0075, "end_s": 0.0085, "samples": 4000, "estimated": false})]
+    );
+    assert!(folder.ok("decode a.sigmf-meta").stdout.contains("gap: 4000 samples lost"));
+
+    folder.write("b.sigmf-meta", folder.read("a.sigmf-meta"));
+    folder.refuses("decode b.sigmf-meta", 1, &["b.sigmf-data", "together"]);
+    folder.write("a.sigmf-meta", r#"{"global": {"core:datatype": "ci16_le"}}"#);
+    folder.refuses("decode a.sigmf-meta", 2, &["--rate"]);
+    folder.write("a.sigmf-meta", "{");
+    folder.refuses("decode a.sigmf-meta", 1, &["SigMF", "--input-format"]);
 }

@@ -3,4 +3,5 @@
 mod decode;
 mod errors;
 mod session;
+mod spectrum;
 mod synth;

@@ -1,7 +1,7 @@
 //! Runs the binary in a scratch folder.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 
 use serde_json::Value;
@@ -9,7 +9,10 @@ use tempfile::TempDir;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_nfcscope");
 
-pub struct Folder(TempDir);
+pub struct Folder {
+    place: TempDir,
+    environment: Vec<(String, PathBuf)>,
+}
 
 pub struct Run {
     pub status: Option<i32>,
@@ -19,11 +22,16 @@ pub struct Run {
 
 impl Folder {
     pub fn new() -> Self {
-        Self(TempDir::new().unwrap())
+        Self { place: TempDir::new().unwrap(), environment: Vec::new() }
+    }
+
+    /// Sets an environment variable for every later command.
+    pub fn set(&mut self, variable: &str, value: impl AsRef<Path>) {
+        self.environment.push((variable.to_owned(), value.as_ref().to_owned()));
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.place.path().join(name)
     }
 
     pub fn read(&self, name: &str) -> Vec<u8> {
@@ -34,12 +42,19 @@ impl Folder {
         fs::write(self.path(name), bytes).unwrap();
     }
 
-    /// The binary with these arguments, which are split at spaces, and with its output captured.
-    pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(BINARY);
-        command.args(arguments.split_whitespace()).current_dir(self.0.path());
-        command.env_remove("NO_COLOR").env_remove("CLICOLOR_FORCE");
+    /// A program that runs in this folder, with its output captured.
+    pub fn program(&self, name: &str) -> Command {
+        let mut command = Command::new(name);
+        command.current_dir(self.place.path()).env_remove("NO_COLOR").env_remove("CLICOLOR_FORCE");
+        command.envs(self.environment.iter().cloned());
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
+    /// The binary with these arguments, which are split at spaces.
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = self.program(BINARY);
+        command.args(arguments.split_whitespace());
         command
     }
 

@@ -76,3 +76,24 @@ fn any_rate_will_do() {
         assert_eq!(folder.frames("a.wav"), POLL_FRAMES, "{rate}");
     }
 }
+
+#[test]
+fn frames_can_be_wrong_on_purpose() {
+    let folder = Folder::new();
+    folder.ok("synth RATS:badcrc RATS:badparity=3 A:listener:00:badparity:delay=300us --rate 10M -o a.wav");
+    let frames = folder.ok("decode a.wav --format jsonl").records("frame");
+    let errors: Vec<String> = frames.iter().map(|frame| frame["errors"].to_string()).collect();
+    assert_eq!(errors, [r#"["crc"]"#, r#"["parity"]"#, r#"["parity"]"#]);
+    assert!(
+        (frames[2]["start_s"].as_f64().unwrap() - frames[1]["end_s"].as_f64().unwrap() - 300e-6).abs() < 1e-6
+    );
+
+    let pause = &samples(&folder, "REQA:pause=4us:index=50")[52_490..52_590];
+    assert!(pause.iter().filter(|sample| sample.norm() < 2.0 / 3.0).count().abs_diff(40) <= 1);
+    assert!((pause[40].norm() - 1.0 / 3.0).abs() < 0.005);
+    for (frame, word) in
+        [("REQA:badparity", "no parity bit"), ("REQB:pause=2us", "pauses"), ("REQA:delay=5", "unit")]
+    {
+        folder.refuses(&format!("synth {frame} --rate 4M -o b.wav"), 2, &[word]);
+    }
+}

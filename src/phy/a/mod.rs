@@ -11,8 +11,12 @@ pub use session::Session;
 use super::tx::keying::Keying;
 use crate::{BitRate, Frame, Sender};
 
-pub fn modulate(frame: &Frame) -> Keying {
-    let bits = framing::emit(frame);
+/// `bad_parity` names a byte whose parity bit is to be wrong.
+pub fn modulate(frame: &Frame, bad_parity: Option<usize>) -> Keying {
+    let mut bits = framing::emit(frame);
+    if let Some(byte) = bad_parity {
+        bits[(byte + 1) * framing::BYTE - 1 - framing::skipped(frame)] ^= true;
+    }
     match (frame.sender, frame.rate) {
         (Sender::Listener, BitRate::Kbps106) if !frame.active => manchester::modulate(&bits),
         (Sender::Listener, rate) if !frame.active => bpsk::modulate(&bits, rate),

@@ -51,6 +51,12 @@ impl Frame {
 }
 
 impl Session {
+    /// What still holds after a stretch that was not heard.
+    pub fn resumed(&self) -> Self {
+        let expected = if self.expected == Expected::Nonce { Expected::Nonce } else { Expected::Unknown };
+        Self { expected, encrypted: self.encrypted, ..Self::default() }
+    }
+
     pub fn note_frame(&mut self, heard: &Reception) {
         let frame = &heard.frame;
         let plain = frame.tech == Tech::A && heard.status == Status::Ok;

@@ -80,6 +80,11 @@ impl FrontEnd {
         Self { rate, block: Vec::new(), block_len, samples_done: 0, mended: 0, resampler, quadrature }
     }
 
+    /// How many samples have been converted.
+    pub fn samples(&self) -> u64 {
+        self.samples_done
+    }
+
     /// How many values were not usable numbers.
     pub fn mended(&self) -> u64 {
         self.mended

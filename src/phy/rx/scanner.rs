@@ -53,6 +53,11 @@ pub struct Scanner {
 }
 
 impl Scanner {
+    /// A scanner for the samples after a skip.
+    pub fn resumed(&self) -> Self {
+        Self { nfc_a: self.nfc_a.resumed(), ..Self::default() }
+    }
+
     /// Appends the events that `baseband` settles and drops the samples that are done with.
     /// `ended` says that no more will come.
     pub fn process(&mut self, baseband: &mut Baseband, ended: bool, events: &mut Vec<Event>) {

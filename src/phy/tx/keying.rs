@@ -54,6 +54,14 @@ impl Keying {
         if on { self.subcarrier(tone, len, true) } else { self.hold(false, len) }
     }
 
+    /// Gives every pulse this length, or as much of it as fits before the next.
+    pub fn resize_pulses(&mut self, len: u32) {
+        let mut next = u32::MAX;
+        for pulse in self.pulses.iter_mut().rev() {
+            pulse.end = (pulse.start + len).min(std::mem::replace(&mut next, pulse.start));
+        }
+    }
+
     /// The time of the last edge.
     pub fn end(&self) -> u32 {
         self.pulses.last().map_or(0, |pulse| pulse.end)

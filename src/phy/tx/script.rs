@@ -56,6 +56,10 @@ impl Script {
                 }
                 start
             }
+            (Start::After(delay), _) if (Seconds(0.0)..=LATEST_START).contains(&delay) => {
+                idle_from.max(SILENCE) + Cycles::from(delay).0.round() as i64
+            }
+            (Start::After(delay), _) => return Err(ScriptError::Start(delay)),
             (_, None) => SILENCE + delays::guard_time(None, transmission.frame.tech),
             (Start::WithPrevious, Some(previous)) => previous.span.start,
             (Start::AfterDelay, Some(_)) if handover => idle_from + FIELD_HOLD + T_ADT + T_ARFG,
@@ -68,7 +72,13 @@ impl Script {
         let off = end.max(idle_from) + if transmission.frame.active { FIELD_HOLD } else { LINGER };
         let field = |on: i64| Field { amplitude: transmission.field(), span: on..off };
         match self.fields.last_mut() {
-            None => self.fields.push(field(if start >= SILENCE + T_ARFG { SILENCE } else { -SILENCE })),
+            None => self.fields.push(field(
+                if start >= SILENCE + T_ARFG || matches!(transmission.start, Start::After(_)) {
+                    SILENCE
+                } else {
+                    -SILENCE
+                },
+            )),
             Some(_) if handover && start < idle_from + FIELD_HOLD + T_ADT + T_ARFG => {
                 return Err(ScriptError::Handover);
             }
@@ -80,6 +90,14 @@ impl Script {
         }
         self.frames.push(Placed { transmission, span: start..end });
         Ok(seconds(start)..seconds(end))
+    }
+
+    /// From the first frame's first edge to the last edge of all, if one field carries them. The
+    /// waveform is bare carrier for at least 0.5 ms after it, and for the guard time before it.
+    pub fn passive_span(&self) -> Option<Range<Seconds>> {
+        let passive = self.frames.iter().all(|placed| !placed.transmission.frame.active);
+        let end = self.frames.iter().map(|placed| placed.span.end).max()?;
+        passive.then(|| seconds(self.frames[0].span.start)..seconds(end))
     }
 
     /// The length of the whole waveform.

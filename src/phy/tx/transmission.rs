@@ -1,6 +1,7 @@
 //! A frame to send, with when and how strongly, and what makes one impossible.
 
 use super::keying::{Action, Keying};
+use crate::phy::cycles::Cycles;
 use crate::phy::{a, b, f, v};
 use crate::{BitRate, Coding, Complex32, Frame, Seconds, Sender, Tech};
 
@@ -20,6 +21,8 @@ pub enum Start {
     AfterDelay,
     /// Together with the previous frame, as when two listeners collide.
     WithPrevious,
+    /// This long after the previous frame's last edge, or after the field comes on.
+    After(Seconds),
     /// At this time from the first sample.
     At(Seconds),
 }
@@ -44,6 +47,16 @@ impl Default for Strength {
     }
 }
 
+/// Mistakes to make on purpose, to see what a device does with them. The default is none.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Flaws {
+    /// Inverts the parity bit of the NFC-A byte with this index.
+    pub parity: Option<usize>,
+    /// The length of each pause in an NFC-A or NFC-V command, from 0.1 to 100 µs.
+    pub pause: Option<Seconds>,
+}
+
 /// One entry of a [`Script`](crate::Script).
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -54,11 +67,13 @@ pub struct Transmission {
     pub start: Start,
     /// How strongly to send it.
     pub strength: Strength,
+    /// What to get wrong.
+    pub flaws: Flaws,
 }
 
 impl From<Frame> for Transmission {
     fn from(frame: Frame) -> Self {
-        Self { frame, start: Start::default(), strength: Strength::default() }
+        Self { frame, start: Start::default(), strength: Strength::default(), flaws: Flaws::default() }
     }
 }
 
@@ -91,6 +106,12 @@ pub enum ScriptError {
         "the modulation index and the reply's depth must be above 0 and at most 100 %, and its phase finite"
     )]
     Strength,
+    /// The parity bit of a byte that has none was to be inverted.
+    #[error("byte {0} has no parity bit; name a whole byte of an NFC-A frame, counting from 0")]
+    Parity(usize),
+    /// The pause is out of range, or the frame has no pauses.
+    #[error("only NFC-A and NFC-V commands have pauses, of 0.1 to 100 µs; change it or leave it out")]
+    Pause,
     /// The start is before the previous frame's, negative, or too late.
     #[error("a start at {} s is out of order or out of range; list frames by time, between 0 and 3600 s", .0.0)]
     Start(Seconds),
@@ -140,6 +161,14 @@ impl Transmission {
         require(lone_eof || (1..=MOST_BYTES).contains(&data.len()), ScriptError::Length(data.len()))?;
         require(bits == 8 * data.len() || base_a && bits.div_ceil(8) == data.len(), ScriptError::Bits(bits))?;
         require(!base_a || a::sends_every_one(&self.frame), ScriptError::UnsentBits(bits))?;
+        if let Some(byte) = self.flaws.parity {
+            require(tech == Tech::A && byte < bits / 8, ScriptError::Parity(byte))?;
+        }
+        let has_pauses = matches!(tech, Tech::A | Tech::V) && (sender == Sender::Poller || active);
+        require(
+            self.flaws.pause.is_none_or(|pause| has_pauses && (0.099e-6..=100e-6).contains(&pause.0)),
+            ScriptError::Pause,
+        )?;
         require(coding_exists, ScriptError::Coding)?;
         require(!active || base_a || tech == Tech::F, ScriptError::Active)?;
         require(
@@ -149,12 +178,16 @@ impl Transmission {
     }
 
     pub(crate) fn keying(&self) -> Keying {
-        match self.frame.tech {
-            Tech::A => a::modulate(&self.frame),
+        let mut keying = match self.frame.tech {
+            Tech::A => a::modulate(&self.frame, self.flaws.parity),
             Tech::B => b::modulate(&self.frame),
             Tech::F => f::modulate(&self.frame),
             Tech::V => v::modulate(&self.frame),
+        };
+        if let Some(pause) = self.flaws.pause {
+            keying.resize_pulses(Cycles::from(pause).0.round() as u32);
         }
+        keying
     }
 
     pub(crate) fn is_active_target(&self) -> bool {

@@ -1,0 +1,41 @@
+//! Opens the capture that the command line names.
+
+use std::io;
+use std::path::Path;
+
+use nfcscope::SampleRate;
+use nfcscope::capture::{Format, Hints, Reader};
+
+use super::console::warn;
+use super::{Failure, is_standard_stream};
+use crate::stream::End;
+
+/// What messages call the input.
+pub fn name(path: &Path) -> String {
+    if is_standard_stream(path) { "standard input".to_owned() } else { path.display().to_string() }
+}
+
+pub fn open(path: &Path, format: Option<Format>, rate: Option<SampleRate>) -> Result<Reader, Failure> {
+    let mut hints = Hints::default();
+    (hints.format, hints.rate) = (format, rate);
+    let reader =
+        if is_standard_stream(path) { Reader::new(io::stdin(), hints) } else { Reader::open(path, hints) };
+    reader.map_err(|error| Failure::of_file(name(path), error))
+}
+
+/// What the end of a stream means for the command. `path` is its file, unless it came from a radio.
+pub fn conclude(path: Option<&Path>, end: End) -> Result<(), Failure> {
+    match (end, path) {
+        (End::Failed(error), Some(path)) => Err(Failure::Failed(format!("{}: {error}", name(path)))),
+        (End::Failed(error), None) => Err(Failure::Failed(error.to_string())),
+        // Ctrl-C is the usual way to end a live stream, but it leaves a file unfinished.
+        (End::Stopped, Some(path)) if path.is_file() => {
+            Err(Failure::Failed(format!("{}: interrupted before its end", name(path))))
+        }
+        (End::CutShort, Some(path)) => {
+            warn(&format!("{} is cut short; everything before the cut was used", name(path)));
+            Ok(())
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,149 @@
+//! The options that say which frames to send, for `synth` and `transmit`.
+
+use std::error::Error;
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use nfcscope::{Frame, Script, Seconds, Sender, Start, Tech, Transmission, report};
+
+use super::{Failure, is_standard_stream, typed};
+
+/// The largest frames file in bytes: several hundred thousand frames.
+const LARGEST_FILE: u64 = 64 << 20;
+
+pub const HELP: &str =
+    "A FRAME is TECH[KBPS]:[listener:]HEX[/BITS][:OPTION]..., or the name of a poll command:
+  SENS_REQ (REQA), ALL_REQ (WUPA), SDD_REQ, SLP_REQ (HLTA), RATS, SENSB_REQ (REQB), ALLB_REQ (WUPB),
+  SENSF_REQ, INVENTORY, EOF. A name may be followed by a bit rate, as in SENSF_REQ:424.
+The CRC is appended, except to NFC-A's short and anticollision frames and their replies. Options:
+  nocrc, crc         leave the CRC off, or append it regardless
+  reverse            NFC-F in reverse polarity
+  dual               an NFC-V reply on two subcarriers
+  active             NFCIP-1 Active mode
+  collide            start together with the previous frame
+Options that make a frame wrong on purpose:
+  badcrc             invert the CRC's last byte
+  badparity[=BYTE]   invert the parity of an NFC-A byte, counted from 0
+  pause=1.5us        the length of each pause in an NFC-A or NFC-V command
+  index=50           the modulation index in per cent
+  delay=40us         the time since the previous frame, or since the field came on";
+
+#[derive(clap::Args)]
+#[group(id = "script-options")]
+pub struct Options {
+    /// Frames to send, after any from --frames
+    #[arg(value_name = "FRAME")]
+    typed: Vec<String>,
+    /// Send the frame records in this jsonl file (- for standard input), as they are
+    #[arg(long, value_name = "FILE")]
+    pub frames: Option<PathBuf>,
+    /// Send every frame in NFCIP-1 Active mode
+    #[arg(long)]
+    active: bool,
+    /// The modulation index of NFC-B, F and V commands [default: 11 for B and F, 100 for V]
+    #[arg(long, value_name = "PERCENT", value_parser = percent)]
+    index: Option<f32>,
+    /// How far a listener's load moves the carrier [default: 10]
+    #[arg(long, value_name = "PERCENT", value_parser = percent)]
+    reply_depth: Option<f32>,
+    /// The angle of that move: 0 changes the amplitude, 90 only the phase [default: 0]
+    #[arg(long, value_name = "DEGREES", allow_hyphen_values = true, value_parser = moderate)]
+    reply_phase: Option<f32>,
+}
+
+pub fn percent(text: &str) -> Result<f32, &'static str> {
+    let share = text.trim_end_matches('%').parse::<f32>().map(|percent| percent / 100.0);
+    share.ok().filter(|share| *share > 0.0 && *share <= 1.0).ok_or("give a percentage above 0 and up to 100")
+}
+
+pub fn moderate(text: &str) -> Result<f32, &'static str> {
+    text.parse::<f32>().ok().filter(|value| value.abs() <= 360.0).ok_or("give a number from -360 to 360")
+}
+
+/// What the times in a frames file are counted from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Times {
+    /// The first sample.
+    AsGiven,
+    /// The first frame, which comes a guard time after the field.
+    FromFirstFrame,
+}
+
+impl Options {
+    /// The script and the number of frames in it.
+    pub fn compose(&self, times: Times) -> Result<(Script, usize), Failure> {
+        let shift = (times == Times::AsGiven).then_some(0.0);
+        let mut composer =
+            Composer { options: self, script: Script::default(), command: None, frames: 0, shift };
+        if let Some(path) = &self.frames {
+            let failure = |cause: String| Failure::Failed(format!("{}: {cause}", path.display()));
+            for (line, transmission) in
+                report::read_frames(&read_file(path)?).map_err(|error| failure(error.to_string()))?
+            {
+                composer.push(transmission).map_err(|error| failure(format!("line {line}: {error}")))?;
+            }
+        }
+        for text in &self.typed {
+            let pushed = typed::parse(text, composer.command.as_ref())
+                .and_then(|transmission| composer.push(transmission));
+            pushed.map_err(|error| Failure::Usage(format!("frame {text:?}: {error}")))?;
+        }
+        if composer.frames == 0 {
+            return Err(Failure::Usage(
+                "no frames; type some, such as REQA, or give --frames a file of frame records".into(),
+            ));
+        }
+        Ok((composer.script, composer.frames))
+    }
+}
+
+/// Applies the options to each frame on its way into the script.
+struct Composer<'a> {
+    options: &'a Options,
+    script: Script,
+    /// The last poller frame.
+    command: Option<Frame>,
+    frames: usize,
+    /// The seconds added to each given time, once the first has settled that.
+    shift: Option<f64>,
+}
+
+impl Composer<'_> {
+    fn push(&mut self, mut transmission: Transmission) -> Result<(), Box<dyn Error>> {
+        let Transmission { frame, strength, start, .. } = &mut transmission;
+        frame.active |= self.options.active;
+        strength.index = strength.index.or(self.options.index.filter(|_| frame.tech != Tech::A));
+        strength.reply_depth = self.options.reply_depth.unwrap_or(strength.reply_depth);
+        strength.reply_phase_rad = self.options.reply_phase.map_or(strength.reply_phase_rad, f32::to_radians);
+        if frame.sender == Sender::Poller {
+            self.command = Some(frame.clone());
+        }
+        let given = if let Start::At(time) = *start { Some(time.0) } else { None };
+        if let Some(time) = given {
+            *start = self.shift.map_or(Start::AfterDelay, |shift| Start::At(Seconds(time + shift)));
+        }
+        let span = self.script.push(transmission)?;
+        self.shift = self.shift.or(given.map(|time| span.start.0 - time));
+        self.frames += 1;
+        Ok(())
+    }
+}
+
+fn read_file(path: &Path) -> Result<Vec<u8>, Failure> {
+    let failure = |error: io::Error| Failure::of_file(path.display(), error);
+    let source: Box<dyn Read> = if is_standard_stream(path) {
+        Box::new(io::stdin())
+    } else {
+        Box::new(File::open(path).map_err(failure)?)
+    };
+    let mut bytes = Vec::new();
+    if source.take(LARGEST_FILE + 1).read_to_end(&mut bytes).map_err(failure)? as u64 > LARGEST_FILE {
+        return Err(Failure::Failed(format!(
+            "{}: larger than {} MiB; split it",
+            path.display(),
+            LARGEST_FILE >> 20
+        )));
+    }
+    Ok(bytes)
+}

@@ -1,0 +1,123 @@
+//! How each kind of radio reaches 13.56 MHz, and the settings that it starts from.
+
+use std::fmt;
+use std::ops::RangeInclusive;
+
+use nfcscope::{Hertz, SampleRate};
+
+/// fc (NFCIP-1 clause 8).
+pub const CARRIER: Hertz = Hertz(13.56e6);
+/// The widest sidebands, of BPSK at 424 kbps, reach about this far from the carrier.
+const SIDEBANDS: f64 = 1.4e6;
+/// The share of the sample rate, to each side, that a radio's filters leave flat.
+const FLAT: f64 = 0.375;
+
+/// A driver's defaults.
+#[derive(Debug, Clone, Copy)]
+pub struct Profile {
+    /// The sample rate to get nearest to, in hertz.
+    pub rate_hz: f64,
+    /// Receive gains in dB: low, since a coil beside a reader picks up a lot.
+    pub gains: &'static [(&'static str, f64)],
+    /// The setting that powers the antenna port.
+    pub bias_tee: &'static str,
+}
+
+impl Profile {
+    /// `driver` is a SoapySDR driver's name in lower case.
+    pub fn of(driver: &str) -> Self {
+        let generic = Self { rate_hz: 10e6, gains: &[], bias_tee: "biastee" };
+        match driver {
+            "hackrf" => Self { gains: &[("LNA", 16.0), ("VGA", 16.0)], bias_tee: "bias_tx", ..generic },
+            "airspy" => Self { gains: &[("LNA", 8.0), ("MIX", 8.0), ("VGA", 8.0)], ..generic },
+            // Above 2.4 MS/s it drops samples without saying so.
+            "rtlsdr" => Self { rate_hz: 2.4e6, gains: &[("TUNER", 20.0)], ..generic },
+            _ => generic,
+        }
+    }
+}
+
+/// A way to hear the carrier.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Route {
+    Direct,
+    /// An RTL-SDR's Q branch, which bypasses the tuner.
+    DirectSampling,
+    Harmonic(u32),
+}
+
+impl Route {
+    /// The best route for a receiver that tunes over `ranges`, in hertz.
+    pub fn find(driver: &str, label: &str, ranges: &[RangeInclusive<f64>]) -> Option<Self> {
+        if driver == "rtlsdr" {
+            // A Blog V4 has an upconverter of its own, though the driver does not report its range.
+            return Some(if label.contains("V4") { Self::Direct } else { Self::DirectSampling });
+        }
+        // A reader drives its coil with a square wave, whose harmonics are the odd ones.
+        let routes = [Self::Direct].into_iter().chain([3, 5, 7, 9].map(Self::Harmonic));
+        routes.into_iter().find(|route| ranges.iter().any(|range| range.contains(&route.frequency().0)))
+    }
+
+    pub fn frequency(self) -> Hertz {
+        match self {
+            Self::Harmonic(number) => Hertz(CARRIER.0 * f64::from(number)),
+            Self::Direct | Self::DirectSampling => CARRIER,
+        }
+    }
+}
+
+impl fmt::Display for Route {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Direct => write!(f, "13.56 MHz directly"),
+            Self::DirectSampling => write!(f, "13.56 MHz by direct sampling"),
+            Self::Harmonic(number) => {
+                write!(f, "harmonic {number} at {}, or 13.56 MHz through --upconverter", self.frequency())
+            }
+        }
+    }
+}
+
+/// The value within `ranges` that is nearest to `wanted`, or `wanted` if there are none.
+pub fn nearest(wanted: f64, ranges: &[RangeInclusive<f64>]) -> f64 {
+    let candidates = ranges.iter().map(|range| wanted.max(*range.start()).min(*range.end()));
+    candidates.min_by(|a, b| (a - wanted).abs().total_cmp(&(b - wanted).abs())).unwrap_or(wanted)
+}
+
+/// Where to put the carrier in the band. If there is room, the DC spike stays outside all the
+/// sidebands. Otherwise it goes between those of the 106 and 212 kbps codes.
+pub fn carrier_offset(rate: SampleRate) -> Hertz {
+    let room = FLAT * rate.hz() - SIDEBANDS;
+    Hertz(if room > SIDEBANDS { room.min(2e6) } else { f64::min(150e3, 0.04 * rate.hz()) })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_radio_has_its_route() {
+        assert_eq!(Route::find("hackrf", "", &[0.0..=7.25e9]), Some(Route::Direct));
+        assert_eq!(Route::find("uhd", "N200 with LFRX", &[-80e6..=80e6]), Some(Route::Direct));
+        assert_eq!(Route::find("uhd", "B200", &[70e6..=6e9]), Some(Route::Harmonic(7)));
+        assert_eq!(Route::find("airspy", "", &[24e6..=1.8e9]), Some(Route::Harmonic(3)));
+        assert_eq!(Route::find("rtlsdr", "Generic RTL2832U", &[24e6..=1.7e9]), Some(Route::DirectSampling));
+        assert_eq!(Route::find("rtlsdr", "Blog V4", &[24e6..=1.7e9]), Some(Route::Direct));
+        assert_eq!(Route::find("plutosdr", "", &[325e6..=3.8e9]), None);
+    }
+
+    #[test]
+    fn the_nearest_rate_is_chosen_among_fixed_ones() {
+        assert_eq!(nearest(10e6, &[3e6..=3e6, 6e6..=6e6]), 6e6);
+        assert_eq!(nearest(10e6, &[1e6..=20e6]), 10e6);
+    }
+
+    #[test]
+    fn the_spike_is_clear_of_the_carrier_and_of_the_subcarriers() {
+        for hz in [768e3, 2e6, 2.4e6, 6e6, 8e6, 10e6, 20e6] {
+            let offset = carrier_offset(SampleRate::new(hz).unwrap()).0;
+            assert!(offset > 20e3 && !(300e3..1.3e6).contains(&offset), "{hz}: {offset}");
+            assert!(hz < 2e6 || offset + 847.5e3 < hz / 2.0, "{hz}: {offset}");
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! Samples on their way from a source's thread, whether that reads a file or a radio.
+
+use std::error::Error;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
+use nfcscope::capture::{Block, Reader};
+use nfcscope::{Encoding, Layout, SampleRate, Skip};
+
+/// Blocks of a file in flight. They go round and are filled again, so nothing is allocated on the way.
+const FILE_BLOCKS: usize = 4;
+/// How often a wait looks up to see whether it should end.
+const POLL: Duration = Duration::from_millis(20);
+/// How long a live source may take to shut its radio down.
+const SHUTDOWN: Duration = Duration::from_millis(400);
+
+pub type SourceError = Box<dyn Error + Send + Sync>;
+
+/// A request to stop, which any thread may make and every thread heeds.
+#[derive(Debug, Clone, Default)]
+pub struct Stop(Arc<AtomicBool>);
+
+impl Stop {
+    pub fn request(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_requested(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+/// What the samples of a stream are.
+#[derive(Debug, Clone, Copy)]
+pub struct Shape {
+    pub rate: SampleRate,
+    pub layout: Layout,
+    pub encoding: Encoding,
+}
+
+impl Shape {
+    /// Bytes per sample.
+    pub fn sample_size(self) -> usize {
+        self.encoding.size() * self.layout.channels()
+    }
+}
+
+#[derive(Debug)]
+pub enum Chunk {
+    /// Whole samples, as stored.
+    Samples(Vec<u8>),
+    Skip(Skip),
+}
+
+/// Why a stream ended.
+#[derive(Debug)]
+pub enum End {
+    Complete,
+    /// The file ends sooner than it should.
+    CutShort,
+    /// A stop was requested.
+    Stopped,
+    Failed(SourceError),
+}
+
+/// The source's side of a stream.
+pub struct Feed {
+    pub chunks: Sender<Result<Chunk, End>>,
+    /// Blocks that have been used and may be filled again.
+    pub spare: Receiver<Vec<u8>>,
+}
+
+/// The consumer's side of a stream.
+pub struct Stream {
+    pub shape: Shape,
+    chunks: Receiver<Result<Chunk, End>>,
+    spare: Sender<Vec<u8>>,
+    stop: Stop,
+    /// For a radio, how long it may stay silent. This catches a driver that never returns.
+    patience: Option<Duration>,
+    /// Samples still wanted, if there is a limit.
+    remaining: Option<u64>,
+}
+
+impl Stream {
+    /// Runs `source` on a thread of its own, with room for `blocks` blocks on the way.
+    pub fn spawn(
+        shape: Shape,
+        blocks: usize,
+        stop: &Stop,
+        patience: Option<Duration>,
+        source: impl FnOnce(Feed) + Send + 'static,
+    ) -> Self {
+        // Each block may have a skip before it, and the end needs a place too.
+        let (to_consumer, chunks) = bounded(2 * blocks + 2);
+        let (spare, from_consumer) = bounded(blocks);
+        thread::spawn(move || source(Feed { chunks: to_consumer, spare: from_consumer }));
+        Self { shape, chunks, spare, stop: stop.clone(), patience, remaining: None }
+    }
+
+    /// A file's source waits for the consumer, and so loses nothing.
+    pub fn of_file(mut reader: Reader, stop: &Stop) -> Self {
+        let shape = Shape { rate: reader.rate(), layout: reader.layout(), encoding: reader.encoding() };
+        Self::spawn(shape, FILE_BLOCKS, stop, None, move |feed| {
+            let mut blocks = std::iter::repeat_n(Vec::new(), FILE_BLOCKS).chain(&feed.spare);
+            let mut next = blocks.next();
+            while let Some(mut block) = next.take() {
+                let message = match reader.read(&mut block) {
+                    Ok(Block::Samples) => Ok(Chunk::Samples(block)),
+                    Ok(Block::Skip(skip)) => {
+                        next = Some(block);
+                        Ok(Chunk::Skip(skip))
+                    }
+                    Ok(_) => Err(if reader.was_cut_short() { End::CutShort } else { End::Complete }),
+                    Err(error) => Err(End::Failed(error.into())),
+                };
+                if message.is_err() | feed.chunks.send(message).is_err() {
+                    return;
+                }
+                next = next.or_else(|| blocks.next());
+            }
+        })
+    }
+
+    /// Ends the stream after this much signal.
+    pub fn limit(&mut self, duration: Duration) {
+        self.remaining = Some((duration.as_secs_f64() * self.shape.rate.hz()).round() as u64);
+    }
+
+    /// Where to send blocks that are done with.
+    pub fn recycler(&self) -> impl Fn(Vec<u8>) + Send + use<> {
+        let spare = self.spare.clone();
+        // A source that has ended takes no more.
+        move |block| drop(spare.try_send(block))
+    }
+
+    /// Waits for the next chunk. After a request to stop, what has already been read still comes.
+    pub fn next(&mut self) -> Result<Chunk, End> {
+        if self.remaining == Some(0) {
+            return Err(End::Complete);
+        }
+        let mut chunk = self.receive()?;
+        if let Some(remaining) = &mut self.remaining {
+            let size = self.shape.sample_size() as u64;
+            let samples = match &mut chunk {
+                Chunk::Samples(block) => {
+                    block.truncate(remaining.saturating_mul(size).min(block.len() as u64) as usize);
+                    block.len() as u64 / size
+                }
+                Chunk::Skip(skip) => skip.samples(),
+            };
+            *remaining = remaining.saturating_sub(samples);
+        }
+        Ok(chunk)
+    }
+
+    fn receive(&self) -> Result<Chunk, End> {
+        let since = Instant::now();
+        loop {
+            // A radio's source says when it has stopped. A file's may be stuck reading a pipe.
+            if self.stop.is_requested() && self.patience.is_none() {
+                return Err(End::Stopped);
+            }
+            match self.chunks.recv_timeout(POLL) {
+                Ok(message) => return message,
+                Err(RecvTimeoutError::Timeout)
+                    if self.patience.is_none_or(|patience| since.elapsed() < patience) => {}
+                Err(_) => return Err(End::Failed(crate::radio::RadioError::Silent.into())),
+            }
+        }
+    }
+}
+
+impl Drop for Stream {
+    /// Gives a radio the time to stop streaming.
+    fn drop(&mut self) {
+        if self.patience.is_some() {
+            self.stop.request();
+            let deadline = Instant::now() + SHUTDOWN;
+            while self.chunks.recv_deadline(deadline).is_ok() {}
+        }
+    }
+}

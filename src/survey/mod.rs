@@ -1,0 +1,216 @@
+//! What the samples look like, for when they give no frames: carrier, noise, clipping and sidebands.
+
+mod advice;
+mod plot;
+
+pub use advice::{Heard, advise};
+use nfcscope::{Complex32, Hertz, Layout};
+use nfcscope_dsp::{CarrierSearch, Periodogram, mend};
+pub use plot::plot;
+
+use crate::radio::CARRIER;
+use crate::stream::Shape;
+
+/// Power over the noise in a bin that marks a line.
+const SIGNIFICANT: f32 = 30.0;
+/// How far from where it is expected a line is looked for.
+const REACH: Hertz = Hertz(12e3);
+/// The spacing of the lines in a command's spectrum.
+const BIT_RATE: f64 = CARRIER.0 / 128.0;
+/// The subcarriers, as multiples of that.
+const SUBCARRIERS: [u32; 2] = [8, 4];
+
+/// A carrier as one segment shows it.
+#[derive(Debug, Clone, Copy)]
+pub struct Carrier {
+    pub offset: Hertz,
+    /// Its power in dB below full scale.
+    pub level_dbfs: f32,
+    /// Its power over the noise in the whole band, in dB.
+    pub cnr_db: f32,
+}
+
+/// What a survey has found so far.
+#[derive(Debug, Clone)]
+pub struct Findings {
+    pub shape: Shape,
+    /// The strongest carrier.
+    pub carrier: Option<Carrier>,
+    /// The carrier in the last block, if it had one.
+    pub latest: Option<Carrier>,
+    /// A line at 0 Hz that never moved: a DC spike, or a carrier that is tuned exactly.
+    pub still_line: Option<Carrier>,
+    /// The share of values at full scale, overall and in the last block.
+    pub clipping: f32,
+    pub latest_clipping: f32,
+    /// Whether the carrier was modulated at a poller's rates.
+    pub commands: bool,
+    /// Each subcarrier that came and went, with its greatest level relative to the carrier in dB.
+    pub subcarriers: Vec<(Hertz, f32)>,
+}
+
+/// Gathers [`Findings`] from blocks of 1 to 2 ms, which need not follow one another.
+pub struct Survey {
+    findings: Findings,
+    search: CarrierSearch,
+    spectrum: Periodogram,
+    /// The values of the block being filled.
+    pending: Vec<f32>,
+    blocks: u32,
+    /// The mean and the greatest power in each bin.
+    mean: Vec<f32>,
+    peak: Vec<f32>,
+    segments: u32,
+    /// The noise in a bin, averaged over the last segments.
+    noise: f32,
+    /// Segments with a carrier.
+    lit: u32,
+    /// For each subcarrier, the segments that showed it and its greatest share of the carrier's power.
+    sightings: [(u32, f32); 2],
+}
+
+impl Survey {
+    pub fn new(shape: Shape) -> Self {
+        let spectrum = Periodogram::new(shape.rate);
+        let bins = vec![0.0; spectrum.power().len()];
+        Self {
+            findings: Findings {
+                shape,
+                carrier: None,
+                latest: None,
+                still_line: None,
+                clipping: 0.0,
+                latest_clipping: 0.0,
+                commands: false,
+                subcarriers: Vec::new(),
+            },
+            search: CarrierSearch::new(shape.rate),
+            spectrum,
+            pending: Vec::new(),
+            blocks: 0,
+            mean: bins.clone(),
+            peak: bins,
+            segments: 0,
+            noise: 0.0,
+            lit: 0,
+            sightings: [(0, 0.0); 2],
+        }
+    }
+
+    /// The bytes in a block.
+    pub fn block_size(&self) -> usize {
+        self.search.block_len() * self.findings.shape.sample_size()
+    }
+
+    /// Takes stored samples.
+    pub fn process(&mut self, bytes: &[u8]) {
+        let Shape { encoding, layout, .. } = self.findings.shape;
+        let mut pending = std::mem::take(&mut self.pending);
+        encoding.decode(bytes, &mut pending);
+        let len = self.search.block_len() * layout.channels();
+        pending.chunks_exact_mut(len).for_each(|block| self.examine(block));
+        pending.drain(..pending.len() - pending.len() % len);
+        self.pending = pending;
+    }
+
+    /// Forgets a block that is partly filled, because the next samples do not follow on from it.
+    pub fn skip(&mut self) {
+        self.pending.clear();
+    }
+
+    pub fn findings(&self) -> Findings {
+        // A spur is always there, and a reply is not.
+        let seen = SUBCARRIERS
+            .iter()
+            .zip(self.sightings)
+            .filter(|&(_, (count, _))| count > 0 && 10 * count < 9 * self.lit);
+        let subcarriers =
+            seen.map(|(&multiple, (_, share))| (Hertz(BIT_RATE * f64::from(multiple)), decibels(share)));
+        Findings { subcarriers: subcarriers.collect(), ..self.findings.clone() }
+    }
+
+    /// The mean and the greatest power in each bin, from the lowest frequency to the highest.
+    /// There is none until a whole block has been seen.
+    pub fn spectrum(&self) -> Option<[Vec<f32>; 2]> {
+        let centred = |bins: &Vec<f32>| [&bins[bins.len() / 2..], &bins[..bins.len() / 2]].concat();
+        (self.blocks > 0).then(|| [&self.mean, &self.peak].map(centred))
+    }
+
+    fn examine(&mut self, values: &mut [f32]) {
+        let layout = self.findings.shape.layout;
+        mend(values, layout.channels());
+        self.blocks += 1;
+        // Floats may go beyond 1 without harm.
+        let clipped = values.iter().filter(|value| (0.99..=1.001).contains(&value.abs())).count();
+        self.findings.latest_clipping = clipped as f32 / values.len() as f32;
+        self.findings.clipping +=
+            (self.findings.latest_clipping - self.findings.clipping) / self.blocks as f32;
+
+        let samples = values
+            .chunks(layout.channels())
+            .map(|sample| Complex32::new(sample[0], *sample.get(1).unwrap_or(&0.0)));
+        let samples: Vec<Complex32> = samples.collect();
+        let tuning = self.search.process(&samples);
+        self.findings.latest = None;
+        for segment in samples.chunks_exact(self.mean.len()) {
+            self.spectrum.process(segment);
+            self.segments += 1;
+            for ((mean, peak), &power) in self.mean.iter_mut().zip(&mut self.peak).zip(self.spectrum.power())
+            {
+                (*mean, *peak) = (*mean + (power - *mean) / self.segments as f32, peak.max(power));
+            }
+            self.examine_segment(tuning.offset);
+        }
+    }
+
+    fn examine_segment(&mut self, near: Hertz) {
+        let (offset, power) = self.spectrum.line(near, REACH);
+        // Digital silence has no noise to compare with.
+        let noise = self.spectrum.noise().max(1e-14 * power).max(f32::MIN_POSITIVE);
+        self.noise += (noise - self.noise) / self.segments.min(16) as f32;
+        let cnr = power * Periodogram::NOISE_BANDWIDTH / (self.noise * self.mean.len() as f32);
+        let line = Carrier { offset, level_dbfs: decibels(power), cnr_db: decibels(cnr) };
+        let stronger =
+            |best: Option<Carrier>| best.filter(|best| best.level_dbfs >= line.level_dbfs).or(Some(line));
+        let is_carrier = match self.findings.shape.layout {
+            // The magnitude of noise has a mean too, 5.6 dB above its fluctuation.
+            Layout::Envelope => line.cnr_db > 8.0,
+            _ => self.search.found_carrier(),
+        };
+        if power < SIGNIFICANT * noise {
+            return;
+        } else if !is_carrier {
+            self.findings.still_line =
+                stronger(self.findings.still_line).filter(|_| self.findings.shape.layout == Layout::Iq);
+            return;
+        }
+        (self.findings.carrier, self.findings.latest) =
+            (stronger(self.findings.carrier), stronger(self.findings.latest));
+        self.lit += 1;
+
+        let half_band = 0.5 * self.findings.shape.rate.hz();
+        let strongest = |multiple: f64, reach: f64| {
+            let sides = [-1.0, 1.0].map(|side| offset.0 + side * multiple * BIT_RATE);
+            // The DC spike may sit on one side.
+            let usable = sides.into_iter().filter(|hz| (reach + REACH.0..half_band).contains(&hz.abs()));
+            usable.map(|hz| self.spectrum.line(Hertz(hz), Hertz(reach)).1).fold(0.0, f32::max)
+        };
+        let sideband = |multiple: f64| strongest(multiple, 4e3);
+        let least = (SIGNIFICANT * noise).max(1e-7 * power);
+        self.findings.commands |=
+            [0.25, 0.5, 1.0, 2.0].into_iter().any(|multiple| sideband(multiple) > least.max(1e-4 * power));
+        for (&multiple, (count, share)) in SUBCARRIERS.iter().zip(&mut self.sightings) {
+            // A command's harmonics fall off smoothly, while a subcarrier stands above its neighbours.
+            let [below, above] =
+                [-1.2, 1.2].map(|step| strongest(f64::from(multiple) + step, 0.9 * BIT_RATE));
+            let at = sideband(multiple.into());
+            if at > least.max(1.7 * below.max(above)) {
+                (*count, *share) = (*count + 1, share.max(at / power));
+            }
+        }
+    }
+}
+
+fn decibels(power: f32) -> f32 {
+    10.0 * power.max(1e-20).log10()
+}
