@@ -65,6 +65,8 @@ pub struct Survey {
     noise: f32,
     /// Segments with a carrier.
     lit: u32,
+    /// If the last segment was one of them, whether it was modulated.
+    previous: Option<bool>,
     /// For each subcarrier, the segments that showed it and its greatest share of the carrier's power.
     sightings: [(u32, f32); 2],
 }
@@ -93,6 +95,7 @@ impl Survey {
             segments: 0,
             noise: 0.0,
             lit: 0,
+            previous: None,
             sightings: [(0, 0.0); 2],
         }
     }
@@ -116,6 +119,7 @@ impl Survey {
     /// Forgets a block that is partly filled, because the next samples do not follow on from it.
     pub fn skip(&mut self) {
         self.pending.clear();
+        self.previous = None;
     }
 
     pub fn findings(&self) -> Findings {
@@ -164,7 +168,7 @@ impl Survey {
     }
 
     fn examine_segment(&mut self, near: Hertz) {
-        let (offset, power) = self.spectrum.line(near, REACH);
+        let (before, (offset, power)) = (self.previous.take(), self.spectrum.line(near, REACH));
         // Digital silence has no noise to compare with.
         let noise = self.spectrum.noise().max(1e-14 * power).max(f32::MIN_POSITIVE);
         self.noise += (noise - self.noise) / self.segments.min(16) as f32;
@@ -197,8 +201,14 @@ impl Survey {
         };
         let sideband = |multiple: f64| strongest(multiple, 4e3);
         let least = (SIGNIFICANT * noise).max(1e-7 * power);
-        self.findings.commands |=
+        // A field that switches has sidebands too, so they count only with a carrier before and after.
+
+        let modulated =
             [0.25, 0.5, 1.0, 2.0].into_iter().any(|multiple| sideband(multiple) > least.max(1e-4 * power));
+        let is_lit =
+            self.findings.carrier.is_some_and(|strongest| line.level_dbfs > strongest.level_dbfs - 10.0);
+        self.findings.commands |= is_lit && before == Some(true);
+        self.previous = is_lit.then_some(modulated && before.is_some());
         for (&multiple, (count, share)) in SUBCARRIERS.iter().zip(&mut self.sightings) {
             // A command's harmonics fall off smoothly, while a subcarrier stands above its neighbours.
             let [below, above] =

@@ -240,6 +240,25 @@ fn an_active_target_may_have_its_own_carrier_frequency() {
 }
 
 #[test]
+fn a_capture_may_start_at_any_moment_from_100_microseconds_before_a_frame() {
+    for sent in
+        ["A poller 106 26", "B poller 106 050000+", "F poller 212 0600FFFF0000+", "V poller 26 260100+"]
+            .map(frame)
+    {
+        let mut script = Script::default();
+        let first = (script.push(sent.clone().into()).unwrap().start.0 * 10e6) as usize;
+        let samples = Radio::GOOD.record(script);
+        for lead in (1000..1200).step_by(3).chain((1200..25_000).step_by(997)) {
+            let heard = receptions(decode(&samples[first - lead..], 10e6, Layout::Iq));
+            assert!(
+                matches!(&heard[..], [heard] if heard.frame == sent),
+                "{sent:02X?} after {lead}: {heard:?}"
+            );
+        }
+    }
+}
+
+#[test]
 fn a_capture_cut_anywhere_invents_nothing() {
     let sent = [
         "A poller 106 937088043C70C0+",

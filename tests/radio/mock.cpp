@@ -15,6 +15,7 @@
 //   underflow_at=N    reports an underflow once N samples have been written
 //   silent_at=N       after N samples every read or write times out, or with hang=1 never returns
 //   clock=0           no timestamps
+//   stamp=1           logs the monotonic time at which a stream starts
 //   deaf=1            a failed tuning is only logged
 
 #include <SoapySDR/Device.hpp>
@@ -122,6 +123,7 @@ public:
 
     int activateStream(SoapySDR::Stream *stream, int, long long, size_t) override {
         chains[direction_of(stream)].start = Clock::now();
+        if (number("stamp")) log(direction_of(stream), "start_ns", Clock::now().time_since_epoch() / std::chrono::nanoseconds(1));
         return log(side(direction_of(stream)) + "on"), 0;
     }
 

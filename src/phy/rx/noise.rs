@@ -15,6 +15,9 @@ pub const MEMORY_SPANS: usize = BLOCKS * BLOCK_SPANS;
 /// A block with more than this times the quietest one's power holds a signal.
 const QUIET: f32 = 5.0;
 
+/// The same for its step, over the lower quartile's.
+const QUIET_STEP: f32 = 30.0;
+
 /// Power in the watched bands: at fc/16, fc/32 and fc/64, then in the step from one span to the next.
 pub type Bands = Vector<4>;
 
@@ -78,7 +81,12 @@ impl Floor {
         let due = self.spans.is_multiple_of(4 * BLOCK_SPANS) || self.blocks.len() < BLOCKS;
         if due || loudness(&block) * QUIET < loudness(&self.mean) {
             let limit = QUIET * self.blocks.iter().map(loudness).fold(f32::MAX, f32::min);
-            let quiet = self.blocks.iter().filter(|block| loudness(block) <= limit);
+            let mut quiet: Vec<Bands> =
+                self.blocks.iter().filter(|block| loudness(block) <= limit).copied().collect();
+            // Edges that fall on the tones' period leave no trace in them, so steps are weeded out as well.
+            let quartile = quiet.len() / 4;
+            let usual_step = quiet.select_nth_unstable_by(quartile, |a, b| a.0[3].total_cmp(&b.0[3])).1.0[3];
+            let quiet = quiet.iter().filter(|block| block.0[3] <= QUIET_STEP * usual_step);
             let (total, count) =
                 quiet.fold((Vector::ZERO, 0.0), |(total, count), block| (total + *block, count + 1.0));
             self.mean = total * (1.0 / f32::max(count, 1.0));
