@@ -28,7 +28,7 @@ def main(binary: str, seconds: float) -> bool:
     rounds = int(seconds * 20e6 / (Path("air.cf32").stat().st_size / 8))
     device = "driver=mock,air=air.cf32,loop=1,log=log,stamp=1"
     command = [binary, "sniff", "--device", device, "--rate", "20M", "--duration", str(seconds), "--format", "jsonl"]
-    sniff = subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | {"SOAPY_SDR_PLUGIN_PATH": "."})
+    sniff = subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | {"SOAPY_SDR_PLUGIN_PATH": os.getcwd()})
 
     arrivals, memory, gaps = [], [], 0
     for line in sniff.stdout:

@@ -54,7 +54,7 @@ fn each_cause_of_silence_gets_its_remedy() {
     advises("REQA --offset 90k --cnr 15", "4M", |value| value / 100.0, "raise the gain");
     advises("REQA --offset 90k --cnr 15", "4M", same, "move the coil closer");
     advises("REQA --offset 1.7M --cnr 40", "4M", same, "one sideband is out of band");
-    advises("SENSF_REQ --offset 90k --cnr 40", "5.5M", same, "check --rate");
+    advises("SENSF_REQ SENSF_REQ SENSF_REQ --offset 90k --cnr 40", "5.5M", same, "check --rate");
     advises("REQA --offset 90k --cnr 40", "1M", same, "too slow");
     advises("EOF:index=0.01 --offset 90k --cnr 30", "4M", same, "not modulated");
 }

@@ -2,7 +2,7 @@
 // real time, and takes its faults from the device arguments.
 //
 //   c++ -O2 -shared -fPIC mock.cpp -o libmock.so -lSoapySDR
-//   SOAPY_SDR_PLUGIN_PATH=. nfcscope sniff --device driver=mock,air=a.cf32
+//   SOAPY_SDR_PLUGIN_PATH=$PWD nfcscope sniff --device driver=mock,air=a.cf32
 //
 //   air=FILE          cf32 at the radio's rate, with its carrier at 0 Hz. It plays once, or with loop=1 for ever
 //   heard_at=HZ       where that carrier is on the radio's dial (13560000)
