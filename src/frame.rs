@@ -1,10 +1,10 @@
 //! The vocabulary that every stage shares.
 
 use std::fmt;
-use std::ops::RangeInclusive;
+
 use std::str::FromStr;
 
-use crate::Seconds;
+use crate::{Measurement, Overview, Seconds, Waveform};
 
 /// An NFC Forum technology.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -100,8 +100,44 @@ pub struct Reception {
     pub end: Seconds,
     /// The outcome of the frame's checks.
     pub status: Status,
-    /// The power of the soft decisions over their scatter, in dB, at most 60. Distortion counts as noise.
-    pub snr_db: f32,
+    /// The power of the soft decisions over their scatter, in dB, at most 60. Distortion counts as
+    /// noise. `None` if the frame comes from a file that does not say.
+    pub snr_db: Option<f32>,
+    /// How far `start` and `end` may be from the truth. `None` if they are too rough to check timing against.
+    pub precision: Option<Seconds>,
+    /// What the frame's data is.
+    pub layer: Layer,
+    /// The measurements of its modulation, if [`Details::shapes`](crate::Details::shapes) asked for them.
+    pub shape: Vec<Measurement>,
+    /// Its samples, if [`Details::waveforms`](crate::Details::waveforms) asked for them.
+    pub waveform: Option<Box<Waveform>>,
+}
+
+impl Reception {
+    /// A frame on the air of which nothing else is known.
+    pub fn new(frame: Frame, start: Seconds, end: Seconds, status: Status) -> Self {
+        Self {
+            frame,
+            start,
+            end,
+            status,
+            snr_db: None,
+            precision: None,
+            layer: Layer::Air,
+            shape: Vec::new(),
+            waveform: None,
+        }
+    }
+}
+
+/// The protocol layer at which a frame was captured.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Layer {
+    /// The air: the data is the whole frame.
+    Air,
+    /// A host's LLCP stack: the data is one PDU, and the technology and bit rate are stand-ins.
+    Llcp,
 }
 
 /// The outcome of a frame's checks.
@@ -191,24 +227,23 @@ pub enum Event {
     Field(FieldChange),
     /// Samples were lost.
     Gap(Gap),
+    /// The outline of the signal, if [`Details::waveforms`](crate::Details::waveforms) asked for it.
+    /// It runs a little ahead of the other events.
+    Overview(Overview),
 }
 
 impl Event {
-    /// From its start to its end.
-    pub fn span(&self) -> RangeInclusive<Seconds> {
-        match self {
-            Self::Frame(heard) => heard.start..=heard.end,
-            Self::Field(change) => change.at..=change.at,
-            Self::Gap(gap) => gap.start..=gap.end,
-        }
-    }
-
     pub(crate) fn delay(&mut self, by: Seconds) {
         match self {
-            Self::Frame(Reception { start, end, .. }) | Self::Gap(Gap { start, end, .. }) => {
-                start.0 += by.0;
-                end.0 += by.0;
+            Self::Frame(heard) => {
+                let waveform = heard.waveform.as_mut().map(|waveform| &mut waveform.start);
+                [&mut heard.start, &mut heard.end]
+                    .into_iter()
+                    .chain(waveform)
+                    .for_each(|time| time.0 += by.0);
             }
+            Self::Gap(gap) => (gap.start.0, gap.end.0) = (gap.start.0 + by.0, gap.end.0 + by.0),
+            Self::Overview(outline) => outline.start.0 += by.0,
             Self::Field(change) => change.at.0 += by.0,
         }
     }
@@ -332,13 +367,13 @@ impl fmt::Display for Fault {
 }
 
 /// The option that prints as `word`, in any letter case.
-fn lookup<T: fmt::Display + Copy>(
+fn lookup<T: fmt::Display + Clone>(
     word: &str,
     options: &[T],
     expected: &'static str,
 ) -> Result<T, UnknownWord> {
     let found = options.iter().find(|option| option.to_string().eq_ignore_ascii_case(word.trim()));
-    found.copied().ok_or_else(|| UnknownWord { word: word.to_owned(), expected })
+    found.cloned().ok_or_else(|| UnknownWord { word: word.to_owned(), expected })
 }
 
 impl FromStr for Tech {
@@ -362,5 +397,29 @@ impl FromStr for BitRate {
 
     fn from_str(word: &str) -> Result<Self, UnknownWord> {
         lookup(word, &Self::ALL, "a bit rate; use 106, 212, 424 or 848, or for NFC-V 2, 7, 26 or 53")
+    }
+}
+
+impl FromStr for Fault {
+    type Err = UnknownWord;
+
+    /// A collision reads as one at bit 0.
+    fn from_str(word: &str) -> Result<Self, UnknownWord> {
+        let faults =
+            [Self::Crc, Self::Parity, Self::Bcc, Self::Framing, Self::Collision { bit: 0 }, Self::Uncertain];
+        lookup(word, &faults, "the name of an error")
+    }
+}
+
+impl FromStr for Status {
+    type Err = UnknownWord;
+
+    /// A damaged status reads with no faults.
+    fn from_str(word: &str) -> Result<Self, UnknownWord> {
+        lookup(
+            word,
+            &[Self::Ok, Self::Encrypted, Self::Damaged(Vec::new())],
+            "a status; use ok, encrypted or damaged",
+        )
     }
 }

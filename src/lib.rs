@@ -1,7 +1,8 @@
 //! An NFC receiver and modulator for software-defined radios: NFC-A, B, F and V, and NFCIP-1.
 //!
 //! A [`Receiver`] turns samples into [`Event`]s. A [`Transmitter`] turns a [`Script`] of frames into
-//! samples. Neither does any I/O; [`capture`] reads and writes sample files, and [`report`] frame files.
+//! samples. An [`analyzer::Analyzer`] says what the events mean. None of them does any I/O;
+//! [`capture`] reads and writes sample files, and [`report`] frame files.
 //!
 //! ```
 //! use nfcscope::{BitRate, Event, Frame, Layout, Receiver, Script, Sender, Tech, Transmitter};
@@ -21,14 +22,19 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+pub mod analyzer;
 pub mod capture;
 mod frame;
 mod phy;
+mod protocol;
 pub mod report;
 
 pub use frame::{
-    BitRate, Coding, Event, Fault, FieldChange, Frame, Gap, Reception, Sender, Skip, Status, Tech,
+    BitRate, Coding, Event, Fault, FieldChange, Frame, Gap, Layer, Reception, Sender, Skip, Status, Tech,
     UnknownWord,
 };
 pub use nfcscope_dsp::{Channel, Complex32, Encoding, Hertz, Impairments, SampleRate, Seconds, UnitError};
-pub use phy::{Flaws, Layout, Receiver, Script, ScriptError, Start, Strength, Transmission, Transmitter};
+pub use phy::{
+    Details, Flaws, Layout, Measurement, Overview, Quantity, Receiver, Script, ScriptError, Start, Strength,
+    Transmission, Transmitter, Waveform,
+};

@@ -16,7 +16,9 @@ pub enum CaptureError {
     #[error("it is empty; check that the recording worked")]
     Empty,
     /// Neither the name nor the content says how the samples are stored.
-    #[error("unknown format; say how the samples are stored with --input-format cs8, cu8, cs16, cf32 or wav")]
+    #[error(
+        "unknown format; say how the samples are stored with --input-format cs8, cu8, cs16, cf32 or wav, or for frames jsonl, pcap or pm3"
+    )]
     UnknownFormat,
     /// This word names no format.
     #[error("{0:?} is not a capture format; use cs8, cu8, cs16, cf32, wav or sigmf")]

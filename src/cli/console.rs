@@ -3,20 +3,17 @@
 use std::io::{self, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use nfcscope::report::printable;
+
 /// Whether a status line is showing.
 static STATUS: AtomicBool = AtomicBool::new(false);
-
-/// `text` with its control characters replaced, so that a file or a device cannot command the terminal.
-pub fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() { char::REPLACEMENT_CHARACTER } else { c }).collect()
-}
 
 fn write(text: &str) {
     // There is nowhere left to report a failure to.
     let _ = io::stderr().write_all(text.as_bytes());
 }
 
-/// Prints one line.
+/// Prints one line, in which nothing from a file or a device can command the terminal.
 pub fn say(message: &str) {
     clear_status();
     write(&(printable(message) + "\n"));

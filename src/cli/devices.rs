@@ -2,8 +2,10 @@
 
 use std::io::{self, Write};
 
+use nfcscope::report::printable;
+
 use super::Failure;
-use super::console::{printable, say};
+use super::console::say;
 use crate::radio::{self, RadioError};
 
 #[derive(clap::Args)]

@@ -14,6 +14,8 @@ pub enum Failure {
     Usage(String),
     /// The work failed: exit status 1.
     Failed(String),
+    /// The work was done and found violations: exit status 3.
+    Violations,
     /// Whoever reads our output has seen enough, which is no error.
     PipeClosed,
 }
@@ -34,6 +36,7 @@ impl Failure {
         let (message, status) = match self {
             Self::Usage(message) => (message, 2),
             Self::Failed(message) => (message, 1),
+            Self::Violations => return ExitCode::from(3),
             Self::PipeClosed => return ExitCode::SUCCESS,
         };
         super::console::say(&format!("error: {message}"));

@@ -1,6 +1,7 @@
-//! Opens the capture that the command line names.
+//! Opens the file that the command line names.
 
-use std::io;
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::Path;
 
 use nfcscope::SampleRate;
@@ -21,6 +22,21 @@ pub fn open(path: &Path, format: Option<Format>, rate: Option<SampleRate>) -> Re
     let reader =
         if is_standard_stream(path) { Reader::new(io::stdin(), hints) } else { Reader::open(path, hints) };
     reader.map_err(|error| Failure::of_file(name(path), error))
+}
+
+/// Reads all of a file, unless it has more than `most` bytes.
+pub fn read_whole(path: &Path, most: u64) -> Result<Vec<u8>, Failure> {
+    let failure = |error: io::Error| Failure::of_file(name(path), error);
+    let source: Box<dyn Read> = if is_standard_stream(path) {
+        Box::new(io::stdin())
+    } else {
+        Box::new(File::open(path).map_err(failure)?)
+    };
+    let mut bytes = Vec::new();
+    if source.take(most + 1).read_to_end(&mut bytes).map_err(failure)? as u64 > most {
+        return Err(Failure::Failed(format!("{}: larger than {} MiB; split it", name(path), most >> 20)));
+    }
+    Ok(bytes)
 }
 
 /// What the end of a stream means for the command. `path` is its file, unless it came from a radio.

@@ -1,9 +1,13 @@
 //! The command line. Each subcommand parses its options, wires stages together and prints.
 
+mod analysis;
+mod check;
 mod console;
 mod decode;
+mod destination;
 mod devices;
 mod failure;
+mod filter;
 mod input;
 mod output;
 mod pipeline;
@@ -36,8 +40,10 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Turn a recording into frames
+    /// Show the conversation in a recording or a trace
     Decode(decode::Options),
+    /// Report where a conversation departs from the standards
+    Check(check::Options),
     /// Show frames from a radio as they happen
     Sniff(sniff::Options),
     /// List radios, and how each reaches 13.56 MHz
@@ -53,6 +59,7 @@ enum Command {
 pub fn run() -> ExitCode {
     let outcome = match Arguments::try_parse().map(|arguments| arguments.command) {
         Ok(Command::Decode(options)) => decode::run(&options),
+        Ok(Command::Check(options)) => check::run(&options),
         Ok(Command::Sniff(options)) => sniff::run(&options),
         Ok(Command::Devices(options)) => devices::run(&options),
         Ok(Command::Spectrum(options)) => spectrum::run(&options),

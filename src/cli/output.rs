@@ -1,172 +1,188 @@
-//! Where decoded events go, and the summary after them.
+//! Takes events through the analyzer and the filters to their destination, and sums up after them.
 
-use std::fs::File;
-use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::collections::BTreeMap;
+use std::path::PathBuf;
 
-use anstream::{AutoStream, ColorChoice};
-use nfcscope::report::{Format, Writer};
-use nfcscope::{Event, Status, Tech};
+use nfcscope::analyzer::{Analyzer, Record};
+use nfcscope::report::{Format, Writer, describe_devices};
+use nfcscope::{Details, Event, Measurement, Quantity, Status};
 
 use super::console::{clear_status, say, warn};
+use super::destination::{self, Batches};
 use super::pipeline::Progress;
-use super::{Failure, count, is_standard_stream, keep_input};
+use super::{Failure, count, filter};
 use crate::survey::advise;
 
 #[derive(clap::Args)]
 #[group(id = "output-options")]
 pub struct Options {
-    /// Show only these technologies, from a, b, f and v
-    #[arg(long, value_name = "LIST", value_delimiter = ',')]
-    tech: Vec<Tech>,
-    /// text or jsonl [default: from the extension of OUT, else text]
-    #[arg(long, value_parser = parse_format)]
-    format: Option<Format>,
-    /// Write to this file instead of standard output
-    #[arg(short, long, value_name = "OUT")]
-    output: Option<PathBuf>,
+    #[command(flatten)]
+    destination: destination::Options,
+    #[command(flatten)]
+    filter: filter::Options,
 }
 
-fn parse_format(name: &str) -> Result<Format, &'static str> {
-    match name.to_ascii_lowercase().as_str() {
-        "text" | "txt" => Ok(Format::Text),
-        "jsonl" => Ok(Format::Jsonl),
-        _ => Err("unknown format; use text or jsonl"),
-    }
+/// Which records are wanted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Show {
+    Conversation,
+    Findings,
+    Both,
 }
 
-/// Filters, counts and writes events.
 pub struct Output<'a> {
     options: &'a Options,
+    show: Show,
+    format: Format,
+    analyzer: Analyzer,
     writer: Writer<Batches>,
+    tally: Tally,
+}
+
+#[derive(Default)]
+struct Tally {
     ok: usize,
     encrypted: usize,
     damaged: usize,
     gaps: usize,
     lost_samples: u64,
+    violations: usize,
+    /// For each mode and quantity, the lowest and the highest measurement.
+    shapes: BTreeMap<(String, Quantity), [Measurement; 2]>,
 }
 
 impl Options {
-    /// Opens the output, unless it is one of the files `in_use`.
-    pub fn open(&self, in_use: &[PathBuf]) -> Result<Output<'_>, Failure> {
-        let (sink, format) = match self.file() {
-            None => match self.format.unwrap_or(Format::Text) {
-                Format::Text if AutoStream::choice(&io::stdout()) != ColorChoice::Never => {
-                    (Sink::Stream(Box::new(anstream::stdout())), Format::ColouredText)
-                }
-                format => (Sink::Stream(Box::new(io::stdout())), format),
-            },
-            Some(path) => {
-                in_use.iter().try_for_each(|input| keep_input(input, path))?;
-                let format = self.format.map_or_else(|| format_of(path), Ok)?;
-                (Sink::File(File::create(path).map_err(|error| self.failure(error))?, 0), format)
-            }
+    /// Opens the output, unless it is one of the files `in_use`. `title` names the input.
+    pub fn open(&self, show: Show, title: &str, in_use: &[PathBuf]) -> Result<Output<'_>, Failure> {
+        let (sink, format) = self.destination.open(in_use)?;
+        let show = match format {
+            Format::Html => Show::Both,
+            // Findings ride on the frames.
+            Format::Pcapng | Format::Proxmark if show == Show::Findings => Show::Both,
+            _ => show,
         };
-        let writer = Writer::new(Batches { sink, batch: Vec::new() }, format);
-        Ok(Output { options: self, writer, ok: 0, encrypted: 0, damaged: 0, gaps: 0, lost_samples: 0 })
+        let mut writer = Writer::new(sink, format, title).map_err(|error| self.destination.failure(error))?;
+        // Wireshark waits for the header.
+        writer.flush().map_err(|error| self.destination.failure(error))?;
+        Ok(Output {
+            options: self,
+            show,
+            format,
+            analyzer: Analyzer::default(),
+            writer,
+            tally: Tally::default(),
+        })
     }
-
-    fn file(&self) -> Option<&Path> {
-        self.output.as_deref().filter(|path| !is_standard_stream(path))
-    }
-
-    fn failure(&self, error: io::Error) -> Failure {
-        Failure::of_file(self.file().unwrap_or(Path::new("standard output")).display(), error)
-    }
-}
-
-fn format_of(path: &Path) -> Result<Format, Failure> {
-    let format = path.extension().map_or(Some(Format::Text), |name| parse_format(name.to_str()?).ok());
-    let remedy = "end the name in .txt or .jsonl, or give --format";
-    format.ok_or_else(|| Failure::Usage(format!("{}: unknown output format; {remedy}", path.display())))
 }
 
 impl Output<'_> {
-    pub fn write(&mut self, events: &[Event]) -> Result<(), Failure> {
-        let options = self.options;
+    /// What the receiver must measure for this output.
+    pub fn details(&self) -> Details {
+        let mut details = Details::default();
+        (details.shapes, details.waveforms) = (self.show != Show::Conversation, self.format == Format::Html);
+        details
+    }
+
+    pub fn write(&mut self, events: Vec<Event>) -> Result<(), Failure> {
         for event in events {
-            match event {
-                Event::Frame(heard)
-                    if !options.tech.is_empty() && !options.tech.contains(&heard.frame.tech) =>
-                {
-                    continue;
-                }
-                Event::Frame(heard) if heard.status == Status::Ok => self.ok += 1,
-                Event::Frame(heard) if heard.status == Status::Encrypted => self.encrypted += 1,
-                Event::Frame(_) => self.damaged += 1,
-                Event::Gap(gap) => {
-                    (self.gaps, self.lost_samples) =
-                        (self.gaps + 1, self.lost_samples.saturating_add(gap.samples))
-                }
-                _ => {}
-            }
-            clear_status();
-            self.writer.write(event).map_err(|error| options.failure(error))?;
+            let records = self.analyzer.process(event);
+            self.write_records(records)?;
         }
-        self.writer.flush().map_err(|error| options.failure(error))
+        self.writer.flush().map_err(|error| self.options.destination.failure(error))
+    }
+
+    /// The records that follow from an event stand or fall with it.
+    fn write_records(&mut self, mut records: Vec<Record>) -> Result<(), Failure> {
+        if !records.first().is_some_and(|record| self.options.filter.accepts(record)) {
+            return Ok(());
+        }
+        records.retain(|record| !matches!(record, Record::Finding(_)) || self.show != Show::Conversation);
+        records.iter().for_each(|record| self.tally.add(record));
+        records.retain(|record| matches!(record, Record::Finding(_)) || self.show != Show::Findings);
+        clear_status();
+        self.writer.write(&records).map_err(|error| self.options.destination.failure(error))
     }
 
     pub fn frames(&self) -> usize {
-        self.ok + self.encrypted + self.damaged
+        self.tally.ok + self.tally.encrypted + self.tally.damaged
     }
 
     pub fn lost_samples(&self) -> u64 {
-        self.lost_samples
+        self.tally.lost_samples
     }
 
-    /// Prints what was heard, and if that is no reply, what to change.
-    pub fn summarise(&self, progress: &Progress) {
-        if progress.unusable_values > 0 {
-            let values = progress.unusable_values;
+    /// Completes the output, prints what was heard, and returns the number of violations.
+    /// `progress` is absent if the input held frames rather than samples.
+    pub fn finish(mut self, progress: Option<&Progress>) -> Result<usize, Failure> {
+        let (unfinished, summary) = std::mem::take(&mut self.analyzer).finish();
+        self.write_records(unfinished)?;
+        let (frames, Self { writer, tally, options, show, .. }) = (self.frames(), self);
+        writer.finish(&summary).map_err(|error| options.destination.failure(error))?;
+
+        if let Some(values @ 1..) = progress.map(|progress| progress.unusable_values) {
             warn(&format!(
                 "replaced {values} values that were NaN, infinite or huge; if that is many, check --input-format"
             ));
         }
-        let Self { ok, encrypted, damaged, .. } = self;
-        let frames = match self.frames() {
+        let Tally { ok, encrypted, damaged, gaps, lost_samples, violations, shapes } = tally;
+        let frames = match frames {
             0 => "no frames".to_owned(),
             total => format!("{} ({ok} ok, {encrypted} encrypted, {damaged} damaged)", count(total, "frame")),
         };
-        let lost = if self.gaps > 0 {
-            format!("; {} samples lost in {}", self.lost_samples, count(self.gaps, "gap"))
+        let signal = progress
+            .map(|progress| format!(" in {:.4} s of signal", progress.duration.0))
+            .unwrap_or_default();
+        let lost = if gaps > 0 {
+            format!("; {lost_samples} samples lost in {}", count(gaps, "gap"))
         } else {
             String::new()
         };
-        say(&format!("{frames} in {:.4} s of signal{lost}", progress.duration.0));
-        if !progress.heard.listener {
+        say(&format!("{frames}{signal}{lost}"));
+        describe_devices(&summary).iter().for_each(|line| say(&format!("  {line}")));
+        for ((mode, quantity), [low, high]) in shapes.iter().filter(|_| show == Show::Findings) {
+            let uncertainty = low.uncertainty.max(high.uncertainty);
+            say(&format!(
+                "  {mode:18} {quantity:16} {:6.2} to {:6.2} ± {uncertainty:5.2} {}",
+                low.value,
+                high.value,
+                quantity.unit()
+            ));
+        }
+        if let Some(progress) = progress.filter(|progress| !progress.heard.listener) {
             advise(&progress.findings, progress.heard)
                 .iter()
                 .for_each(|advice| say(&format!("hint: {advice}")));
         }
+        if show != Show::Conversation {
+            say(&if violations == 0 { "no violations".to_owned() } else { count(violations, "violation") });
+        }
+        Ok(violations)
     }
 }
 
-enum Sink {
-    Stream(Box<dyn Write>),
-    /// A file and its length.
-    File(File, u64),
-}
-
-/// Passes output on at each flush. A file gets all of a batch or none, so a full disk leaves no half record.
-struct Batches {
-    sink: Sink,
-    batch: Vec<u8>,
-}
-
-impl Write for Batches {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.batch.write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        let batch = std::mem::take(&mut self.batch);
-        match &mut self.sink {
-            Sink::Stream(stream) => stream.write_all(&batch).and_then(|()| stream.flush()),
-            Sink::File(file, len) => {
-                file.write_all(&batch).inspect_err(|_| drop(file.set_len(*len)))?;
-                *len += batch.len() as u64;
-                Ok(())
+impl Tally {
+    fn add(&mut self, record: &Record) {
+        match record {
+            Record::Frame(heard, _) => {
+                match heard.status {
+                    Status::Ok => self.ok += 1,
+                    Status::Encrypted => self.encrypted += 1,
+                    _ => self.damaged += 1,
+                }
+                for &measured in &heard.shape {
+                    let mode =
+                        format!("NFC-{} {} {}", heard.frame.tech, heard.frame.sender, heard.frame.rate);
+                    let [low, high] = self.shapes.entry((mode, measured.quantity)).or_insert([measured; 2]);
+                    *low = if measured.value < low.value { measured } else { *low };
+                    *high = if measured.value > high.value { measured } else { *high };
+                }
             }
+            Record::Gap(gap) => {
+                (self.gaps, self.lost_samples) =
+                    (self.gaps + 1, self.lost_samples.saturating_add(gap.samples))
+            }
+            Record::Finding(_) => self.violations += 1,
+            _ => {}
         }
     }
 }

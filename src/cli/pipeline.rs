@@ -5,7 +5,7 @@ use std::thread;
 
 use crossbeam_channel::{Sender as Outbox, bounded};
 use nfcscope::capture::CaptureError;
-use nfcscope::{Event, Receiver, Seconds, Sender, Status};
+use nfcscope::{Details, Event, Receiver, Seconds, Sender, Status};
 
 use super::Failure;
 use super::recorder::{Recorder, Task};
@@ -49,6 +49,7 @@ pub struct Extras {
     pub recorder: Option<Recorder>,
     /// Whether the survey sees every sample.
     pub full_survey: bool,
+    pub details: Details,
 }
 
 /// Decodes `stream` and hands each update to `output`. If any stage fails, the others finish what
@@ -61,14 +62,15 @@ pub fn run(
 ) -> (Ending, Result<(), Failure>) {
     let (to_output, updates) = bounded(UPDATES);
     let (to_recorder, tasks) = bounded(UPDATES);
-    let (recycle, Extras { recorder, full_survey }) = (stream.recycler(), extras);
+    let (recycle, Extras { recorder, full_survey, details }) = (stream.recycler(), extras);
     let to_recorder = recorder.is_some().then_some(to_recorder);
     thread::scope(|scope| {
         let recorder = scope.spawn(move || {
             recorder.map_or(Ok(()), |recorder| recorder.run(tasks, recycle)).inspect_err(|_| stop.request())
         });
-        let decoder =
-            scope.spawn(move || Decoder::new(stream.shape, full_survey, to_output, to_recorder).run(stream));
+        let decoder = scope.spawn(move || {
+            Decoder::new(stream.shape, full_survey, to_output, to_recorder).run(stream, details)
+        });
         let written = updates.into_iter().try_for_each(&mut output).inspect_err(|_| stop.request());
         let (progress, survey, source) = join(decoder);
         (Ending { progress, survey, source, recording: join(recorder) }, written)
@@ -107,8 +109,8 @@ impl Decoder {
         }
     }
 
-    fn run(mut self, mut stream: Stream) -> (Progress, Survey, End) {
-        let mut receiver = Receiver::new(self.shape.rate, self.shape.layout);
+    fn run(mut self, mut stream: Stream, details: Details) -> (Progress, Survey, End) {
+        let mut receiver = Receiver::with_details(self.shape.rate, self.shape.layout, details);
         let (recycle, mut values, mut next_report) = (stream.recycler(), Vec::new(), 0.0);
         let end = loop {
             match stream.next() {

@@ -79,11 +79,14 @@ impl Recorder {
     }
 
     fn note(&mut self, event: Event) {
-        let (span, margin) = (event.span(), self.index(MARGIN));
-        if self.activity_only && !matches!(event, Event::Gap(_)) {
-            self.wanted.push_back(
-                self.index(*span.start()).saturating_sub(margin)..self.index(*span.end()) + margin,
-            );
+        let span = match &event {
+            Event::Frame(heard) => Some([heard.start, heard.end]),
+            Event::Field(change) => Some([change.at; 2]),
+            _ => None,
+        };
+        if let Some([start, end]) = span.filter(|_| self.activity_only) {
+            let margin = self.index(MARGIN);
+            self.wanted.push_back(self.index(start).saturating_sub(margin)..self.index(end) + margin);
         }
         if let Event::Frame(heard) = event {
             self.unlabelled.push_back(heard);

@@ -1,13 +1,11 @@
 //! The options that say which frames to send, for `synth` and `transmit`.
 
 use std::error::Error;
-use std::fs::File;
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use nfcscope::{Frame, Script, Seconds, Sender, Start, Tech, Transmission, report};
 
-use super::{Failure, is_standard_stream, typed};
+use super::{Failure, input, typed};
 
 /// The largest frames file in bytes: several hundred thousand frames.
 const LARGEST_FILE: u64 = 64 << 20;
@@ -78,8 +76,8 @@ impl Options {
             Composer { options: self, script: Script::default(), command: None, frames: 0, shift };
         if let Some(path) = &self.frames {
             let failure = |cause: String| Failure::Failed(format!("{}: {cause}", path.display()));
-            for (line, transmission) in
-                report::read_frames(&read_file(path)?).map_err(|error| failure(error.to_string()))?
+            for (line, transmission) in report::read_frames(&input::read_whole(path, LARGEST_FILE)?)
+                .map_err(|error| failure(error.to_string()))?
             {
                 composer.push(transmission).map_err(|error| failure(format!("line {line}: {error}")))?;
             }
@@ -128,22 +126,4 @@ impl Composer<'_> {
         self.frames += 1;
         Ok(())
     }
-}
-
-fn read_file(path: &Path) -> Result<Vec<u8>, Failure> {
-    let failure = |error: io::Error| Failure::of_file(path.display(), error);
-    let source: Box<dyn Read> = if is_standard_stream(path) {
-        Box::new(io::stdin())
-    } else {
-        Box::new(File::open(path).map_err(failure)?)
-    };
-    let mut bytes = Vec::new();
-    if source.take(LARGEST_FILE + 1).read_to_end(&mut bytes).map_err(failure)? as u64 > LARGEST_FILE {
-        return Err(Failure::Failed(format!(
-            "{}: larger than {} MiB; split it",
-            path.display(),
-            LARGEST_FILE >> 20
-        )));
-    }
-    Ok(bytes)
 }

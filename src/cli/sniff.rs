@@ -6,7 +6,7 @@ use std::time::Duration;
 use nfcscope::capture::{Description, Format, Writer};
 
 use super::console::{self, say};
-use super::output::Output;
+use super::output::{Output, Show};
 use super::pipeline::{self, Extras, Progress, Update};
 use super::recorder::Recorder;
 use super::{Again, Failure, count, input, output, parse_time, stop_on_signal, tuning};
@@ -17,6 +17,7 @@ use super::{Again, Failure, count, input, output, parse_time, stop_on_signal, tu
 Examples:
   nfcscope sniff --device driver=hackrf
   nfcscope sniff --device driver=airspy --upconverter 120M --bias-tee -o frames.jsonl
+  nfcscope sniff --format pcapng | wireshark -k -i -
   nfcscope sniff --duration 600 --record door.sigmf-meta --activity-only")]
 pub struct Options {
     /// Stop after this much signal
@@ -31,6 +32,9 @@ pub struct Options {
     /// Replace a recording that exists
     #[arg(long, requires = "record")]
     overwrite: bool,
+    /// Show check's findings among the frames
+    #[arg(long)]
+    findings: bool,
     #[command(flatten)]
     output: output::Options,
     #[command(flatten)]
@@ -58,20 +62,23 @@ pub fn run(options: &Options) -> Result<(), Failure> {
             files.iter().map(|file| file.display().to_string()).collect::<Vec<_>>().join(" and ")
         ));
     }
-    let mut output = options.output.open(&files)?;
+    let mut output = options.output.open(
+        if options.findings { Show::Both } else { Show::Conversation },
+        "live",
+        &files,
+    )?;
+    extras.details = output.details();
     let mut latest = None;
     let (ending, written) = pipeline::run(stream, extras, &stop, |update| {
         match update {
-            Update::Events(events) => output.write(&events)?,
+            Update::Events(events) => output.write(events)?,
             Update::Progress(progress) => latest = Some(progress),
         }
         latest.iter().for_each(|progress| console::show_status(&status(progress, &output)));
         Ok(())
     });
     console::clear_status();
-    if written.is_ok() {
-        output.summarise(&ending.progress);
-    }
+    let written = written.and_then(|()| output.finish(Some(&ending.progress)));
     ending.recording.map_err(|error| Failure::of_file(files[0].display(), error))?;
     written?;
     input::conclude(None, ending.source)

@@ -1,5 +1,6 @@
 //! The streaming receiver.
 
+use super::rx::details::{Details, Inspector};
 use super::rx::front_end::{Baseband, FrontEnd, Layout};
 use super::rx::scanner::Scanner;
 use crate::{Complex32, Event, Gap, SampleRate, Skip};
@@ -23,16 +24,13 @@ pub struct Receiver {
 impl Receiver {
     /// A receiver for a stream of samples at `rate`.
     pub fn new(rate: SampleRate, layout: Layout) -> Self {
-        let front_end = FrontEnd::new(rate, layout);
-        Self {
-            rate,
-            layout,
-            front_end,
-            baseband: Baseband::default(),
-            scanner: Scanner::default(),
-            origin: 0,
-            mended: 0,
-        }
+        Self::with_details(rate, layout, Details::default())
+    }
+
+    /// A receiver that also reports `details`.
+    pub fn with_details(rate: SampleRate, layout: Layout, details: Details) -> Self {
+        let (front_end, scanner) = (FrontEnd::new(rate, layout), Scanner::new(Inspector::new(rate, details)));
+        Self { rate, layout, front_end, baseband: Baseband::default(), scanner, origin: 0, mended: 0 }
     }
 
     /// Takes the next values, in any units, and returns the events that they complete.

@@ -1,17 +1,26 @@
-//! Frame files in and out: a text table, and one JSON record per line.
+//! Frame files. Out: a text table, jsonl, csv, pcapng, Proxmark3 traces and an HTML page.
+//! In: jsonl, pcap, pcapng and Proxmark3 traces.
 
+mod csv;
 mod hex;
+mod html;
 mod jsonl;
+mod pcap;
+mod proxmark;
 mod text;
+mod trace;
+mod words;
 
 use std::io::{self, Write};
 
 pub use hex::{HexError, parse_hex};
-pub use jsonl::{RecordError, read_frames};
+pub use jsonl::read_frames;
+pub use trace::{ReadError, Source, Trace};
+pub use words::{describe_devices, printable};
 
-use crate::Event;
+use crate::analyzer::{Record, Summary};
 
-/// How events are written.
+/// How records are written.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
@@ -21,35 +30,67 @@ pub enum Format {
     ColouredText,
     /// One JSON object per line.
     Jsonl,
+    /// One row per record, safe to open in a spreadsheet.
+    Csv,
+    /// For Wireshark, with each frame's meaning in its comment.
+    Pcapng,
+    /// A Proxmark3 trace, which holds frames only.
+    Proxmark,
+    /// One self-contained page, written at the end.
+    Html,
 }
 
-/// Writes events as they come.
+/// Turns records into the bytes of one format.
+trait Encoder {
+    /// The first record is an event's own, and the rest follow from it.
+    fn encode(&mut self, records: &[Record], out: &mut Vec<u8>) -> io::Result<()>;
+
+    /// Whatever must end the file.
+    fn finish(&mut self, _summary: &Summary, _out: &mut Vec<u8>) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Writes records as they come. Except for HTML, the output is a valid file after every call.
 pub struct Writer<W: Write> {
     sink: W,
-    format: Format,
-    started: bool,
+    encoder: Box<dyn Encoder>,
+    bytes: Vec<u8>,
 }
 
 impl<W: Write> Writer<W> {
-    /// Nothing is written, not even a heading, until there is an event.
-    pub fn new(sink: W, format: Format) -> Self {
-        Self { sink, format, started: false }
+    /// Writes the format's header, if it has one that comes before any record. `title` names the capture on an HTML page.
+    pub fn new(sink: W, format: Format, title: &str) -> io::Result<Self> {
+        let encoder: Box<dyn Encoder> = match format {
+            Format::Text | Format::ColouredText => Box::new(text::Table::new(format == Format::ColouredText)),
+            Format::Jsonl => Box::new(jsonl::Lines),
+            Format::Csv => Box::new(csv::Rows::default()),
+            Format::Pcapng => Box::new(pcap::Packets::new()?),
+            Format::Proxmark => Box::new(proxmark::Records),
+            Format::Html => Box::new(html::Page::new(title)),
+        };
+        let mut writer = Self { sink, encoder, bytes: Vec::new() };
+        writer.write(&[])?;
+        Ok(writer)
     }
 
-    /// Writes one event.
-    pub fn write(&mut self, event: &Event) -> io::Result<()> {
-        if self.format == Format::Jsonl {
-            return jsonl::write(&mut self.sink, event);
-        }
-        let table = text::Table { colour: self.format == Format::ColouredText };
-        if !std::mem::replace(&mut self.started, true) {
-            table.heading(&mut self.sink)?;
-        }
-        table.row(&mut self.sink, event)
+    /// Writes the records that one call to [`Analyzer::process`](crate::analyzer::Analyzer::process) returned, or some of them.
+    pub fn write(&mut self, records: &[Record]) -> io::Result<()> {
+        self.bytes.clear();
+        self.encoder.encode(records, &mut self.bytes)?;
+        self.sink.write_all(&self.bytes)
     }
 
     /// Passes on what the sink has buffered.
     pub fn flush(&mut self) -> io::Result<()> {
+        self.sink.flush()
+    }
+
+    /// Completes the file.
+    pub fn finish(mut self, summary: &Summary) -> io::Result<()> {
+        self.bytes.clear();
+        self.encoder.finish(summary, &mut self.bytes)?;
+        self.sink.write_all(&self.bytes)?;
         self.sink.flush()
     }
 }

@@ -1,48 +1,70 @@
-//! Events as an aligned table.
+//! Records as an aligned table.
 
 use std::io::{self, Write};
 
 use anstyle::{AnsiColor, Style};
 
-use crate::{Coding, Event, Fault, Reception, Sender, Status};
+use super::{Encoder, words};
+use crate::analyzer::{Meaning, Record};
+use crate::{Reception, Seconds, Sender, Status};
 
-const HEADING: &str = "    time (s)  length (µs)  tech  kbps  from      SNR (dB)  status     data";
-/// The width of everything before the data.
-const INDENT: usize = 70;
+const HEADING: &str = "    time (s)  tech  kbps  from      SNR  status     name                     data";
+/// Where the name and the data start.
+const NAME_COLUMN: usize = 52;
+const DATA_COLUMN: usize = 77;
 const BYTES_PER_LINE: usize = 16;
 
 pub struct Table {
-    pub colour: bool,
+    colour: bool,
+    started: bool,
+}
+
+impl Encoder for Table {
+    fn encode(&mut self, records: &[Record], out: &mut Vec<u8>) -> io::Result<()> {
+        for record in records {
+            let (dim, red) = (self.style(Style::new().dimmed()), self.style(AnsiColor::Red.on_default()));
+            // A list of findings alone has no columns to name.
+            if matches!(record, Record::Frame(..) | Record::Field(_) | Record::Gap(_))
+                && !std::mem::replace(&mut self.started, true)
+            {
+                let bold = self.style(Style::new().bold());
+                writeln!(out, "{bold}{HEADING}{bold:#}")?;
+            }
+            let Seconds(start) = *record.span().start();
+            match record {
+                Record::Frame(heard, meaning) => self.frame(out, heard, meaning.as_ref())?,
+                Record::Field(change) => {
+                    writeln!(out, "{dim}{start:12.7}  field {}{dim:#}", if change.on { "on" } else { "off" })?
+                }
+                Record::Gap(gap) => {
+                    let about = if gap.estimated { "about " } else { "" };
+                    writeln!(out, "{red}{start:12.7}  gap: {about}{} samples lost{red:#}", gap.samples)?;
+                }
+                Record::Message(message) => {
+                    let bold = self.style(Style::new().bold());
+                    writeln!(out, "{:NAME_COLUMN$}{bold}» {}{bold:#}", "", words::message(message))?;
+                }
+                Record::Finding(finding) => {
+                    writeln!(
+                        out,
+                        "{start:12.7}  {red}violation{red:#} by the {} ({}): {finding}",
+                        finding.sender, finding.rule
+                    )?;
+                }
+                Record::Overview(_) => {}
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Table {
-    pub fn heading(&self, sink: &mut impl Write) -> io::Result<()> {
-        let bold = self.style(Style::new().bold());
-        writeln!(sink, "{bold}{HEADING}{bold:#}")
+    pub fn new(colour: bool) -> Self {
+        Self { colour, started: false }
     }
 
-    pub fn row(&self, sink: &mut impl Write, event: &Event) -> io::Result<()> {
-        match event {
-            Event::Frame(heard) => self.frame(sink, heard),
-            Event::Gap(gap) => {
-                let (red, about) =
-                    (self.style(AnsiColor::Red.on_default()), if gap.estimated { "about " } else { "" });
-                let (start, micros) = (gap.start.0, (gap.end.0 - gap.start.0) * 1e6);
-                writeln!(
-                    sink,
-                    "{red}{start:12.7}  {micros:11.1}  gap: {about}{} samples lost{red:#}",
-                    gap.samples
-                )
-            }
-            Event::Field(change) => {
-                let (dim, state) = (self.style(Style::new().dimmed()), if change.on { "on" } else { "off" });
-                writeln!(sink, "{dim}{:12.7}  {:11}  field {state}{dim:#}", change.at.0, "")
-            }
-        }
-    }
-
-    fn frame(&self, sink: &mut impl Write, heard: &Reception) -> io::Result<()> {
-        let Reception { frame, start, end, status, snr_db } = heard;
+    fn frame(&self, out: &mut Vec<u8>, heard: &Reception, meaning: Option<&Meaning>) -> io::Result<()> {
+        let Reception { frame, start, status, snr_db, .. } = heard;
         let side = self.style(
             if frame.sender == Sender::Poller { AnsiColor::Cyan } else { AnsiColor::Yellow }.on_default(),
         );
@@ -51,42 +73,41 @@ impl Table {
             Status::Encrypted => AnsiColor::Magenta.on_default(),
             Status::Damaged(_) => AnsiColor::Red.on_default().bold(),
         });
+        let (snr, name) = (
+            snr_db.map(|db| format!("{db:.0}")).unwrap_or_default(),
+            meaning.map(words::title).unwrap_or_default(),
+        );
         write!(
-            sink,
-            "{:12.7}  {:11.1}  {:4}  {:4}  ",
-            start.0,
-            (end.0 - start.0) * 1e6,
-            frame.tech,
-            frame.rate
+            out,
+            "{:12.7}  {:4}  {:4}  {side}{:8}{side:#}  {snr:>3}  ",
+            start.0, frame.tech, frame.rate, frame.sender
         )?;
-        write!(sink, "{side}{:8}{side:#}  {snr_db:8.1}  {verdict}{status:9}{verdict:#}", frame.sender)?;
-        for (line, bytes) in frame.data.chunks(BYTES_PER_LINE).enumerate() {
+        write!(out, "{verdict}{status:9}{verdict:#}  {name}")?;
+        let mut column = NAME_COLUMN + name.len();
+        for bytes in frame.data.chunks(BYTES_PER_LINE) {
+            // Data that does not fit beside a long name goes below it, in its own column.
+            if column >= DATA_COLUMN {
+                writeln!(out)?;
+                column = 0;
+            }
             let hex: Vec<String> = bytes.iter().map(|byte| format!("{byte:02X}")).collect();
-            let (newline, indent) = if line == 0 { ("", 2) } else { ("\n", INDENT) };
-            write!(sink, "{newline}{:indent$}{side}{}{side:#}", "", hex.join(" "))?;
+            write!(out, "{:1$}{side}{2}{side:#}", "", DATA_COLUMN - column, hex.join(" "))?;
+            column = DATA_COLUMN;
         }
-        let remarks = remarks(heard);
-        if remarks.is_empty() { writeln!(sink) } else { writeln!(sink, "  ({})", remarks.join(", ")) }
+        match &words::remarks(heard)[..] {
+            [] => writeln!(out)?,
+            remarks => writeln!(out, "  ({})", remarks.join(", "))?,
+        }
+        let dim = self.style(Style::new().dimmed());
+        match meaning.filter(|meaning| !meaning.fields.is_empty()) {
+            Some(meaning) => {
+                writeln!(out, "{:NAME_COLUMN$}  {dim}{}{dim:#}", "", words::fields(&meaning.fields))
+            }
+            None => Ok(()),
+        }
     }
 
     fn style(&self, style: Style) -> Style {
         if self.colour { style } else { Style::new() }
     }
-}
-
-fn remarks(Reception { frame, status, .. }: &Reception) -> Vec<String> {
-    let remarks = [
-        frame.data.is_empty().then(|| "EOF".to_owned()),
-        (frame.bits % 8 != 0).then(|| format!("{} bits", frame.bits)),
-        (frame.coding == Coding::ReversePolarity).then(|| "reverse polarity".to_owned()),
-        (frame.coding == Coding::TwoSubcarriers).then(|| "two subcarriers".to_owned()),
-        frame.active.then(|| "Active mode".to_owned()),
-    ];
-    let faults = status.faults().iter().map(|fault| match fault {
-        Fault::Collision { bit } => format!("collision at bit {bit}"),
-        Fault::Uncertain => "too noisy to trust".to_owned(),
-        Fault::Crc | Fault::Bcc => format!("bad {}", fault.to_string().to_uppercase()),
-        Fault::Parity | Fault::Framing => format!("bad {fault}"),
-    });
-    remarks.into_iter().flatten().chain(faults).collect()
 }

@@ -6,6 +6,7 @@ pub mod manchester;
 pub mod miller;
 mod session;
 
+pub use framing::{BYTE, emit, skipped};
 pub use session::Session;
 
 use super::tx::keying::Keying;

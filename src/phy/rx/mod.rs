@@ -1,6 +1,7 @@
 //! The parts of the receiver that all technologies share.
 
 pub mod bpsk;
+pub mod details;
 pub mod field;
 pub mod front_end;
 pub mod noise;
@@ -8,6 +9,7 @@ pub mod nrz;
 pub mod ook;
 pub mod scanner;
 pub mod scene;
+pub mod shape;
 pub mod signal;
 pub mod subcarrier;
 pub mod watch;

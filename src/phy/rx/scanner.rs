@@ -1,5 +1,6 @@
 //! Walks the baseband, runs the demodulators where the watch raises an alarm, and picks among their readings.
 
+use super::details::Inspector;
 use super::field::FieldTracker;
 use super::front_end::Baseband;
 use super::noise::MEMORY_SPANS;
@@ -38,6 +39,7 @@ struct Inquiry {
 /// Turns baseband into events, in order of time.
 #[derive(Default)]
 pub struct Scanner {
+    inspector: Inspector,
     watch: Watch,
     primed: bool,
     field: FieldTracker,
@@ -45,6 +47,8 @@ pub struct Scanner {
     nfc_f: f::Session,
     /// Frame starts before this time have been searched for.
     searched: Cycles,
+    /// The signal has been outlined up to this time.
+    outlined: Cycles,
     /// The end of the last good frame.
     clear: Cycles,
     inquiry: Option<Inquiry>,
@@ -53,15 +57,20 @@ pub struct Scanner {
 }
 
 impl Scanner {
+    pub fn new(inspector: Inspector) -> Self {
+        Self { inspector, ..Self::default() }
+    }
+
     /// A scanner for the samples after a skip.
     pub fn resumed(&self) -> Self {
-        Self { nfc_a: self.nfc_a.resumed(), ..Self::default() }
+        Self { nfc_a: self.nfc_a.resumed(), ..Self::new(self.inspector) }
     }
 
     /// Appends the events that `baseband` settles and drops the samples that are done with.
     /// `ended` says that no more will come.
     pub fn process(&mut self, baseband: &mut Baseband, ended: bool, events: &mut Vec<Event>) {
         let signal = Signal::new(&baseband.samples, baseband.first);
+        self.inspector.outline(&signal, &mut self.outlined, ended, events);
         let margin = if ended { SPAN } else { LOOKAHEAD };
         while self.settle_inquiry(&signal, ended, events) && self.watch.position() + margin <= signal.end() {
             if !std::mem::replace(&mut self.primed, true) {
@@ -128,6 +137,7 @@ impl Scanner {
                 (reading.proof, reading.reception.status) =
                     (Proof::Failed, Status::Damaged(vec![Fault::Framing]));
             }
+            self.inspector.inspect(signal, &self.watch.noise(signal), &mut reading.reception);
             self.accept(signal, reading, events);
         }
         true

@@ -64,8 +64,10 @@ impl Candidate {
             Status::Damaged(_) => Proof::Failed,
         };
         let plausible = proof == Proof::Crc || snr_db >= plausible_db(frame.bits);
-        let reception =
-            Reception { frame, start: start.max(Cycles(0.0)).into(), end: end.into(), status, snr_db };
+        let reception = Reception {
+            snr_db: Some(snr_db),
+            ..Reception::new(frame, start.max(Cycles(0.0)).into(), end.into(), status)
+        };
         let energy = power * (end - start).0 as f32;
         plausible.then_some(Self { reception, proof, energy })
     }

@@ -106,6 +106,13 @@ impl<'a> Signal<'a> {
         SAMPLE * (self.first + self.samples.i.len() as u64) as f64
     }
 
+    /// The time of the first sample from `from` to `to`, then their I and their Q, as far as they are at hand.
+    pub fn samples(&self, from: Cycles, to: Cycles) -> (Cycles, [&'a [f32]; 2]) {
+        let [from, to] = [from, to].map(|at| (self.position(at) as usize).min(self.samples.i.len()));
+        let parts = [&self.samples.i, &self.samples.q].map(|part| part.get(from..to).unwrap_or_default());
+        (SAMPLE * (self.first + from as u64) as f64, parts)
+    }
+
     /// The real components per sample: 1 for an envelope, 2 for I/Q.
     pub fn components(&self) -> f32 {
         if self.samples.q.is_empty() { 1.0 } else { 2.0 }

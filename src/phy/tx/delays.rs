@@ -4,8 +4,8 @@ use crate::phy::a;
 use crate::phy::cycles::Cycles;
 use crate::{Coding, Frame, Sender, Tech};
 
-/// Active mode: from a frame's last edge to its field falling, which leaves room for the end of communication.
-pub const FIELD_HOLD: i64 = 384;
+/// Active mode: from a frame's last edge to its field falling, which is the end of communication and then t_CMD,OFF (Activity 3.2.1.3).
+pub const FIELD_HOLD: i64 = 576;
 /// Active mode: both fields are off for T_ADT, 768 to 2559 cycles (NFCIP-1 11.1.2).
 pub const T_ADT: i64 = 832;
 /// Active mode: a field is up for T_ARFG, more than 1024 cycles, before its frame (NFCIP-1 11.1.2).
@@ -53,7 +53,7 @@ pub fn between(previous: &Frame, next: &Frame) -> i64 {
         // At least 8 x 64 (NFCIP-1 11.2.2.1); real devices take several times that.
         (Tech::F, _) => 48 * 64 + idle_halves(previous, next),
         // t1, and more than t2 (ISO 15693-3).
-        (Tech::V, _) => 4352,
+        (Tech::V, _) => 4352 + idle_chips(previous) + idle_chips(next),
     }
 }
 
@@ -63,4 +63,10 @@ fn idle_halves(previous: &Frame, next: &Frame) -> i64 {
     let ends_in_one = previous.data.last().is_some_and(|byte| byte & 1 == 1);
     let half = |frame: &Frame, idle: bool| if idle { i64::from(frame.rate.cycles() / 2) } else { 0 };
     half(previous, ends_in_one == reverse(previous)) + half(next, reverse(next))
+}
+
+/// An NFC-V reply on one subcarrier starts and ends with three unmodulated half bits, which count as part of it.
+pub fn idle_chips(frame: &Frame) -> i64 {
+    let has_them = (frame.tech, frame.sender, frame.coding) == (Tech::V, Sender::Listener, Coding::Standard);
+    if has_them { 3 * i64::from(frame.rate.cycles() / 2) } else { 0 }
 }

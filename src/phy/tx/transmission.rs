@@ -117,7 +117,7 @@ pub enum ScriptError {
     Start(Seconds),
     /// An Active frame leaves no time for one field to fall and the other to rise.
     #[error(
-        "the frame is too close to the previous one for Active mode; start it at least 170 µs after that ends"
+        "the frame is too close to the previous one for Active mode; start it at least 185 µs after that ends"
     )]
     Handover,
 }

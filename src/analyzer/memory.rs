@@ -1,0 +1,180 @@
+//! Pieces a tag's memory together from the reads and writes that are heard, and finds its NDEF message.
+
+use super::record::Message;
+use super::turn::{Context, Said, Turn, payload};
+use crate::Sender;
+use crate::protocol::ndef::Ndef;
+use crate::protocol::nfc_f::Packet;
+use crate::protocol::{Message as _, nfc_f, type2};
+
+/// The most bytes of a tag that are kept.
+const LARGEST: usize = 1 << 17;
+/// The services through which a Type 3 tag's NDEF blocks are read and written.
+const NDEF_SERVICES: [u16; 2] = [0x000B, 0x0009];
+
+/// Where a type of tag keeps its NDEF message.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Layout {
+    /// In a TLV, after four blocks of header.
+    Type2,
+    /// From block 1, with its length in block 0.
+    Type3,
+    /// In a file, after its length.
+    Type4,
+    /// In a TLV, after the capability container.
+    Type5,
+}
+
+#[derive(Debug, Default)]
+pub struct TagMemory {
+    bytes: Vec<Option<u8>>,
+    /// The accesses since the last message was reported.
+    accesses: Option<Message>,
+    reported: Option<Vec<u8>>,
+}
+
+/// The NDEF message in `bytes`, which `carrier` brought, if it is well formed.
+pub fn ndef_in(bytes: &[u8], carrier: &Message) -> Option<Message> {
+    let meaning = Some(Ndef::parse(bytes).ok()?.meaning());
+    Some(Message { protocol: "NDEF", data: bytes.to_vec(), meaning, ..carrier.clone() })
+}
+
+impl TagMemory {
+    pub fn forget(&mut self) {
+        *self = Self::default();
+    }
+
+    /// Takes a reply. Returns the tag's NDEF message when all of it is first known, and after each change.
+    pub fn note(&mut self, turn: &Turn, context: &Context) -> Option<Message> {
+        let (read, written) = (Sender::Listener, Sender::Poller);
+        let by = Message::carried_by(turn, "NDEF", Vec::new(), None);
+        let (layout, sender) = match (context.asked(), &turn.said) {
+            (
+                Said::Type2(type2::Command::Read { block } | type2::Command::FastRead { first: block, .. }),
+                Said::Type2Reply,
+            ) => {
+                self.store(usize::from(*block) * type2::BLOCK_LEN, payload(&turn.heard));
+                (Layout::Type2, read)
+            }
+            (Said::Type2(type2::Command::Write { block, data }), Said::Acknowledgement(answer))
+                if answer.is_ack() =>
+            {
+                self.store(usize::from(*block) * type2::BLOCK_LEN, data);
+                (Layout::Type2, written)
+            }
+            (Said::F(Packet::Check { blocks, .. }), Said::F(Packet::CheckRes { data: Some(data), .. })) => {
+                self.store_blocks(blocks, data);
+                (Layout::Type3, read)
+            }
+            (
+                Said::F(Packet::Update { blocks, data, .. }),
+                Said::F(Packet::UpdateRes { status: [0, _], .. }),
+            ) => {
+                self.store_blocks(blocks, data);
+                (Layout::Type3, written)
+            }
+            (Said::V(request), Said::VResponse(response)) if !response.is_error() => {
+                let blocks = request.blocks()?;
+                let (data, sender) =
+                    if request.reads() { (&response.parameters[..], read) } else { (blocks.data, written) };
+                let (stride, security) =
+                    (data.len() / blocks.count, usize::from(request.reads() && request.has_option()));
+                // Blocks hold 4 to 32 bytes.
+                let len = stride
+                    .checked_sub(security)
+                    .filter(|len| (4..=32).contains(len) && stride * blocks.count == data.len())?;
+                (blocks.first..)
+                    .zip(data.chunks(stride))
+                    .for_each(|(block, data)| self.store(block * len, &data[security..]));
+                (Layout::Type5, sender)
+            }
+            _ => return None,
+        };
+        self.report(layout, &by, sender)
+    }
+
+    /// The same for bytes of a Type 4 tag's file that `sender` sent.
+    pub fn note_file(&mut self, offset: usize, data: &[u8], by: &Message, sender: Sender) -> Option<Message> {
+        self.store(offset, data);
+        self.report(Layout::Type4, by, sender)
+    }
+
+    fn store(&mut self, offset: usize, data: &[u8]) {
+        if offset + data.len() <= LARGEST {
+            self.bytes.resize(self.bytes.len().max(offset + data.len()), None);
+            self.bytes[offset..].iter_mut().zip(data).for_each(|(known, &byte)| *known = Some(byte));
+        }
+    }
+
+    fn store_blocks(&mut self, blocks: &nfc_f::Blocks, data: &[u8]) {
+        for ((service, number), block) in blocks.addresses().zip(data.chunks_exact(nfc_f::BLOCK_LEN)) {
+            if service.is_some_and(|service| NDEF_SERVICES.contains(&service)) {
+                self.store(usize::from(number) * nfc_f::BLOCK_LEN, block);
+            }
+        }
+    }
+
+    fn report(&mut self, layout: Layout, by: &Message, sender: Sender) -> Option<Message> {
+        let (start, frames) =
+            self.accesses.take().map_or((by.start, 0), |earlier| (earlier.start, earlier.frames));
+        let accesses =
+            Message { start, frames: frames + by.frames, sender, data: Vec::new(), meaning: None, ..*by };
+        let Some(bytes) = self.ndef(layout) else {
+            self.accesses = Some(accesses);
+            return None;
+        };
+        // A writer first empties the tag, which is not the news.
+        let is_news =
+            self.reported.as_ref() != Some(&bytes) && !(bytes.is_empty() && sender == Sender::Poller);
+        let message = ndef_in(&bytes, &accesses).filter(|_| is_news);
+        self.reported = Some(bytes);
+        message
+    }
+
+    fn get(&self, offset: usize, len: usize) -> Option<Vec<u8>> {
+        self.bytes.get(offset..offset.checked_add(len)?)?.iter().copied().collect()
+    }
+
+    fn number(&self, offset: usize, len: usize) -> Option<usize> {
+        Some(self.get(offset, len)?.iter().fold(0, |number, &byte| number << 8 | usize::from(byte)))
+    }
+
+    fn ndef(&self, layout: Layout) -> Option<Vec<u8>> {
+        match layout {
+            Layout::Type2 => self.tlv(4 * type2::BLOCK_LEN),
+            Layout::Type3 => {
+                let is_attribute_block =
+                    self.get(0, 14)?.iter().map(|&byte| usize::from(byte)).sum::<usize>()
+                        == self.number(14, 2)?;
+                // The version is 1.x, and a write is not under way.
+                (is_attribute_block && self.number(0, 1)? >> 4 == 1 && self.number(9, 1)? == 0)
+                    .then_some(())?;
+                self.get(nfc_f::BLOCK_LEN, self.number(11, 3)?)
+            }
+            // Any file may start with two zeros, so an empty message is not taken as one.
+            Layout::Type4 => self.get(2, self.number(0, 2)?).filter(|message| !message.is_empty()),
+            // The capability container is 8 bytes long if its third is zero.
+            Layout::Type5 => self.tlv(if self.number(2, 1) == Some(0) { 8 } else { 4 }),
+        }
+    }
+
+    /// The value of the NDEF TLV, after any padding and control TLVs from `offset`.
+    fn tlv(&self, mut offset: usize) -> Option<Vec<u8>> {
+        loop {
+            let kind = self.number(offset, 1)?;
+            if kind == 0 {
+                offset += 1;
+                continue;
+            }
+            let (value, len) = match self.number(offset + 1, 1)? {
+                0xFF => (offset + 4, self.number(offset + 2, 2)?),
+                len => (offset + 2, len),
+            };
+            match kind {
+                0x03 => return self.get(value, len),
+                0x01 | 0x02 | 0xFD => offset = value + len,
+                _ => return None,
+            }
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! The limits on a frame's modulation.
+
+use std::ops::RangeInclusive;
+
+use super::{NO_LOWER_LIMIT, NO_UPPER_LIMIT, Verdicts};
+use crate::analyzer::turn::Turn;
+use crate::{BitRate, Measurement, Quantity, Tech};
+
+/// The index of a pause that leaves 5 % of the field.
+const FULL_INDEX: f64 = 90.5;
+
+pub fn check(turn: &Turn, verdicts: &mut Verdicts) {
+    for &Measurement { quantity, value, uncertainty, .. } in &turn.heard.shape {
+        let rule = match quantity {
+            Quantity::T1 | Quantity::T2 => "pause-width",
+            Quantity::Index => "modulation-index",
+            Quantity::Overshoot => "overshoot",
+            _ => "edge-time",
+        };
+        if let Some((clause, limits)) = limits(turn, quantity, value.into()) {
+            let subject = format!("the {quantity} of {} at this probe", turn.name());
+            verdicts.limit(
+                (rule, clause),
+                subject,
+                [value, uncertainty].map(f64::from),
+                limits,
+                quantity.unit(),
+            );
+        }
+    }
+}
+
+fn limits(turn: &Turn, quantity: Quantity, value: f64) -> Option<(&'static str, RangeInclusive<f64>)> {
+    let (tech, rate, at_most) = (turn.tech(), turn.heard.frame.rate, |most: f64| NO_LOWER_LIMIT..=most);
+    let clause = match (tech, rate) {
+        (Tech::A, BitRate::Kbps106) => "NFCIP-1 9.2.1.2",
+        (Tech::B, BitRate::Kbps106) => "ISO 14443-2 9.1.2",
+        (Tech::F, _) => "NFCIP-1 9.2.2.2",
+        (Tech::V, _) => "ISO 15693-2 7.1",
+        _ => return None,
+    };
+    let limits = match (tech, quantity) {
+        (Tech::A, Quantity::T1) => 2.0..=3.0,
+        // 0.7 µs applies to the shorter pauses only.
+        (Tech::A, Quantity::T2) => 0.5..=NO_UPPER_LIMIT,
+        (Tech::A, Quantity::T3) => at_most(1.5),
+        (Tech::A, Quantity::T4) => at_most(0.4),
+        (Tech::A, Quantity::Index) => FULL_INDEX..=100.0,
+        (Tech::B, Quantity::Index) => 8.0..=14.0,
+        (Tech::F, Quantity::Index) => 8.0..=30.0,
+        (Tech::B | Tech::F, Quantity::FallTime | Quantity::RiseTime) => {
+            at_most(if rate == BitRate::Kbps424 { 1.0 } else { 2.0 })
+        }
+        (Tech::V, Quantity::T1) => 6.0..=9.44,
+        // There are two depths, and the nearer one applies.
+        (Tech::V, Quantity::Index) if value > 60.0 => FULL_INDEX..=100.0,
+        (Tech::V, Quantity::Index) => 10.0..=30.0,
+        (_, Quantity::Overshoot) => at_most(10.0),
+        _ => return None,
+    };
+    Some((clause, limits))
+}

@@ -1,0 +1,182 @@
+//! ISO 7816-4 commands and responses.
+
+use super::{Cursor, Malformed, Meaning, Message, Parsed, hex, name_of, native, tlv};
+
+pub const SELECT: u8 = 0xA4;
+pub const READ_BINARY: u8 = 0xB0;
+pub const UPDATE_BINARY: u8 = 0xD6;
+/// The class with which DESFire wraps its own commands.
+const WRAPPED: u8 = 0x90;
+
+const INSTRUCTIONS: [(u8, &str); 24] = [
+    (0x0E, "ERASE_BINARY"),
+    (0x20, "VERIFY"),
+    (0x22, "MANAGE_SECURITY_ENVIRONMENT"),
+    (0x24, "CHANGE_REFERENCE_DATA"),
+    (0x2A, "PERFORM_SECURITY_OPERATION"),
+    (0x70, "MANAGE_CHANNEL"),
+    (0x82, "EXTERNAL_AUTHENTICATE"),
+    (0x84, "GET_CHALLENGE"),
+    (0x86, "GENERAL_AUTHENTICATE"),
+    (0x87, "GENERAL_AUTHENTICATE"),
+    (0x88, "INTERNAL_AUTHENTICATE"),
+    (SELECT, "SELECT"),
+    (0xA8, "GET_PROCESSING_OPTIONS"),
+    (0xAE, "GENERATE_AC"),
+    (READ_BINARY, "READ_BINARY"),
+    (0xB2, "READ_RECORD"),
+    (0xC0, "GET_RESPONSE"),
+    (0xC2, "ENVELOPE"),
+    (0xCA, "GET_DATA"),
+    (0xCB, "GET_DATA"),
+    (UPDATE_BINARY, "UPDATE_BINARY"),
+    (0xDA, "PUT_DATA"),
+    (0xDC, "UPDATE_RECORD"),
+    (0xE2, "APPEND_RECORD"),
+];
+
+const APPLICATIONS: [(&[u8], &str); 5] = [
+    (b"\xD2\x76\x00\x00\x85\x01", "NDEF"),
+    (b"2PAY.SYS.DDF01", "payment directory"),
+    (b"\xA0\x00\x00\x02\x47\x10\x01", "passport"),
+    (b"\xA0\x00\x00\x03\x08", "PIV"),
+    (b"\xA0\x00\x00\x06\x47\x2F\x00\x01", "FIDO"),
+];
+
+const STATUS_WORDS: [(u16, &str); 17] = [
+    (0x9000, "success"),
+    (0x6282, "end of file reached"),
+    (0x6283, "file deactivated"),
+    (0x6581, "memory failure"),
+    (0x6700, "wrong length"),
+    (0x6982, "security status not satisfied"),
+    (0x6983, "authentication method blocked"),
+    (0x6985, "conditions of use not satisfied"),
+    (0x6986, "command not allowed"),
+    (0x6A80, "wrong data"),
+    (0x6A81, "function not supported"),
+    (0x6A82, "file or application not found"),
+    (0x6A83, "record not found"),
+    (0x6A86, "wrong P1 or P2"),
+    (0x6A88, "data not found"),
+    (0x6D00, "instruction not supported"),
+    (0x6E00, "class not supported"),
+];
+
+/// The same by SW1 alone.
+const STATUS_GROUPS: [(u8, &str); 10] = [
+    (0x61, "more data available"),
+    (0x62, "warning"),
+    (0x63, "verification failed or warning"),
+    (0x64, "execution error"),
+    (0x65, "execution error"),
+    (0x69, "command not allowed"),
+    (0x6A, "wrong parameters"),
+    (0x6B, "wrong P1 or P2"),
+    (0x6C, "wrong Le"),
+    (0x6F, "no precise diagnosis"),
+];
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Command {
+    pub cla: u8,
+    pub ins: u8,
+    pub parameters: [u8; 2],
+    pub data: Vec<u8>,
+    /// Le as sent, where 0 stands for the most.
+    pub le: Option<u16>,
+    /// Whether the lengths take two bytes.
+    pub extended: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Response {
+    pub data: Vec<u8>,
+    pub status: [u8; 2],
+}
+
+impl Command {
+    /// Whether its class is one that cards use, rather than a native command that happens to fit.
+    pub fn has_usual_class(&self) -> bool {
+        matches!(self.cla, 0x00..=0x09 | 0x0C | 0x10 | 0x80..=0x94 | 0xFF)
+    }
+}
+
+impl Message for Command {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        let (cla, ins, parameters) = (bytes.byte()?, bytes.byte()?, bytes.array()?);
+        // Two-byte lengths are announced by a zero, which as Lc would mean nothing.
+        let extended = bytes.len() > 1 && { *bytes }.byte()? == 0;
+        bytes.byte_if(extended)?;
+        let size = 1 + usize::from(extended);
+        let data = match (bytes.len() > size).then(|| bytes.number(size)).transpose()? {
+            Some(0) => return Err(Malformed::Wrong("Lc")),
+            lc => bytes.take(lc.unwrap_or(0))?.to_vec(),
+        };
+        let le = (!bytes.is_empty()).then(|| bytes.number(size)).transpose()?;
+        Ok(Self { cla, ins, parameters, data, le: le.map(|le| le as u16), extended })
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        let length = |value: u16| value.to_be_bytes()[usize::from(!self.extended)..].to_vec();
+        let mut bytes =
+            [&[self.cla, self.ins], &self.parameters[..], self.extended.then_some(0).as_slice()].concat();
+        if !self.data.is_empty() {
+            bytes.extend(length(self.data.len() as u16).iter().chain(&self.data));
+        }
+        bytes.extend(self.le.map(length).unwrap_or_default());
+        bytes
+    }
+
+    fn meaning(&self) -> Meaning {
+        let wrapped = name_of(&native::DESFIRE, self.ins).filter(|_| self.cla == WRAPPED);
+        let selects_by_name = (self.ins, self.parameters[0]) == (SELECT, 4);
+        let application = APPLICATIONS.iter().find(|(aid, _)| selects_by_name && self.data.starts_with(aid));
+        Meaning::new(wrapped.or(name_of(&INSTRUCTIONS, self.ins)).unwrap_or("APDU"))
+            .with("command_set", wrapped.map(|_| "DESFire"))
+            .with("cla", hex([self.cla]))
+            .with("ins", hex([self.ins]))
+            .with("p1", hex([self.parameters[0]]))
+            .with("p2", hex([self.parameters[1]]))
+            .with(if selects_by_name { "aid" } else { "body" }, hex(&self.data))
+            .with("application", application.map(|&(_, name)| name))
+            .with("tlv", tlv::describe(&self.data).filter(|_| !selects_by_name && wrapped.is_none()))
+            .with(
+                "le",
+                self.le.map(|le| if le == 0 { 256 << (8 * u32::from(self.extended)) } else { u32::from(le) }),
+            )
+    }
+}
+
+impl Response {
+    pub fn succeeded(&self) -> bool {
+        self.status == [0x90, 0x00]
+    }
+}
+
+impl Message for Response {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        let data = bytes.take(bytes.len().saturating_sub(2))?.to_vec();
+        match bytes.array()? {
+            status @ [0x61..=0x6F | 0x90..=0x9F, _] => Ok(Self { data, status }),
+            _ => Err(Malformed::Wrong("SW1")),
+        }
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        [&self.data[..], &self.status].concat()
+    }
+
+    fn meaning(&self) -> Meaning {
+        let result = match self.status {
+            [0x91, code] => name_of(&native::STATUSES, code),
+            [sw1, _] => {
+                name_of(&STATUS_WORDS, u16::from_be_bytes(self.status)).or(name_of(&STATUS_GROUPS, sw1))
+            }
+        };
+        Meaning::new("RESPONSE")
+            .with("sw", hex(self.status))
+            .with("result", result)
+            .with("tlv", tlv::describe(&self.data))
+    }
+}

@@ -1,0 +1,214 @@
+//! ISO-DEP (ISO 14443-4): activation and blocks.
+
+use super::{Cursor, Malformed, Meaning, Message, Parsed, hex};
+
+/// The frame size in bytes, CRC included, that an FSCI or FSDI stands for.
+pub fn frame_size(index: u8) -> usize {
+    [16, 24, 32, 40, 48, 64, 96, 128, 256, 512, 1024, 2048].get(usize::from(index)).copied().unwrap_or(4096)
+}
+
+/// The waiting time in carrier cycles that an FWI stands for. NFC-DEP's WT works the same way.
+pub fn waiting_time(index: u8) -> u32 {
+    // 15 is reserved, and is read as the default.
+    4096 << if index < 15 { index } else { 4 }
+}
+
+pub fn waiting_time_ms(index: u8) -> f64 {
+    (f64::from(waiting_time(index)) / 135.6).round() / 100.0
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Rats {
+    pub fsdi: u8,
+    pub did: u8,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Ats {
+    pub t0: Option<u8>,
+    /// TA(1), TB(1) and TC(1).
+    pub interface: [Option<u8>; 3],
+    pub historical: Vec<u8>,
+}
+
+/// A PPS request, or with no `pps0` its response.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Pps {
+    pub did: u8,
+    pub pps0: Option<u8>,
+    pub pps1: Option<u8>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Block {
+    pub kind: Kind,
+    /// The DID byte, whose top bits a listener uses to indicate its power.
+    pub did: Option<u8>,
+    pub nad: Option<u8>,
+    pub inf: Vec<u8>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    I { chaining: bool, number: u8 },
+    Ack { number: u8 },
+    Nak { number: u8 },
+    Deselect,
+    Wtx,
+    Parameters,
+}
+
+impl Message for Rats {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        let [0xE0, param] = bytes.array()? else { return Err(Malformed::Wrong("start byte")) };
+        Ok(Self { fsdi: param >> 4, did: param & 0x0F })
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        vec![0xE0, self.fsdi << 4 | self.did]
+    }
+
+    fn meaning(&self) -> Meaning {
+        let meaning = Meaning::new("RATS").with("fsd", frame_size(self.fsdi)).with("did", self.did);
+        let param = ("RATS parameter", self.fsdi << 4 | self.did);
+        meaning.require(
+            self.did < 15 && self.fsdi < 13,
+            param,
+            "an FSDI of 0 to 12 and a DID of 0 to 14",
+            "ISO 14443-4 5.1",
+        )
+    }
+}
+
+impl Ats {
+    pub fn fsci(&self) -> u8 {
+        self.t0.map_or(2, |t0| t0 & 0x0F)
+    }
+
+    pub fn fwi(&self) -> u8 {
+        self.interface[1].map_or(4, |tb| tb >> 4)
+    }
+}
+
+impl Message for Ats {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        if bytes.len() != usize::from(bytes.byte()?) {
+            return Err(Malformed::Wrong("TL"));
+        }
+        let t0 = bytes.byte_if(!bytes.is_empty())?;
+        let mut optional = |mask: u8| bytes.byte_if(t0.is_some_and(|t0| t0 & mask != 0));
+        Ok(Self {
+            t0,
+            interface: [optional(0x10)?, optional(0x20)?, optional(0x40)?],
+            historical: bytes.rest(),
+        })
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        let body: Vec<u8> =
+            self.t0.iter().chain(self.interface.iter().flatten()).chain(&self.historical).copied().collect();
+        [vec![body.len() as u8 + 1], body].concat()
+    }
+
+    fn meaning(&self) -> Meaning {
+        let ([ta, tb, tc], t0) = (self.interface, self.t0.unwrap_or(0));
+        Meaning::new("ATS")
+            .with("fsc", frame_size(self.fsci()))
+            .with("bit_rates", ta.map(|ta| hex([ta])))
+            .with("fwt_ms", waiting_time_ms(self.fwi()))
+            .with("sfgi", tb.map(|tb| tb & 0x0F))
+            .with("did_supported", tc.map(|tc| tc & 2 != 0))
+            .flag("nad_supported", tc.is_some_and(|tc| tc & 1 != 0))
+            .with("historical", hex(&self.historical))
+            .require(t0 < 0x80, ("T0", t0), "bit 8 zero", "ISO 14443-4 5.2.3")
+            .require(self.fwi() < 15, ("TB(1)", tb.unwrap_or(0)), "an FWI of 0 to 14", "ISO 14443-4 5.2.5")
+    }
+}
+
+impl Message for Pps {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        let (ppss @ 0xD0..=0xDF, pps0 @ (None | Some(0x01 | 0x11))) =
+            (bytes.byte()?, bytes.byte_if(!bytes.is_empty())?)
+        else {
+            return Err(Malformed::Wrong("PPSS or PPS0"));
+        };
+        Ok(Self { did: ppss & 0x0F, pps0, pps1: bytes.byte_if(pps0 == Some(0x11))? })
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        [Some(0xD0 | self.did), self.pps0, self.pps1].into_iter().flatten().collect()
+    }
+
+    fn meaning(&self) -> Meaning {
+        let pps1 = self.pps1.unwrap_or(0);
+        Meaning::new(if self.pps0.is_some() { "PPS" } else { "PPS_RES" })
+            .with("did", self.did)
+            .with("poller_kbps", self.pps1.map(|pps1| 106 << (pps1 & 3)))
+            .with("listener_kbps", self.pps1.map(|pps1| 106 << (pps1 >> 2 & 3)))
+            .require(pps1 < 0x10, ("PPS1", pps1), "bits 8 to 5 zero", "ISO 14443-4 5.3")
+    }
+}
+
+impl Block {
+    /// The listener that it is for or from; 0 if it carries no DID.
+    pub fn address(&self) -> u8 {
+        self.did.map_or(0, |did| did & 0x0F)
+    }
+
+    /// The factor by which an S(WTX) extends the waiting time.
+    pub fn wtxm(&self) -> Option<u8> {
+        self.inf.first().filter(|_| self.kind == Kind::Wtx).map(|byte| byte & 0x3F)
+    }
+}
+
+impl Message for Block {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        let pcb = bytes.byte()?;
+        let number = pcb & 1;
+        let kind = match pcb & !0x08 {
+            _ if pcb & 0xE2 == 0x02 => Kind::I { chaining: pcb & 0x10 != 0, number },
+            0xA2 | 0xA3 => Kind::Ack { number },
+            0xB2 | 0xB3 => Kind::Nak { number },
+            0xC2 => Kind::Deselect,
+            0xF2 => Kind::Wtx,
+            0xF0 => Kind::Parameters,
+            _ => return Err(Malformed::Wrong("PCB")),
+        };
+        let (did, nad) = (bytes.byte_if(pcb & 0x08 != 0)?, bytes.byte_if(pcb & 0x04 != 0)?);
+        let inf = match kind {
+            Kind::I { .. } | Kind::Parameters => bytes.rest(),
+            Kind::Wtx => bytes.take(1)?.to_vec(),
+            Kind::Ack { .. } | Kind::Nak { .. } | Kind::Deselect => Vec::new(),
+        };
+        Ok(Self { kind, did, nad, inf })
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        let pcb = match self.kind {
+            Kind::I { chaining, number } => 0x02 | u8::from(chaining) << 4 | number,
+            Kind::Ack { number } => 0xA2 | number,
+            Kind::Nak { number } => 0xB2 | number,
+            Kind::Deselect => 0xC2,
+            Kind::Wtx => 0xF2,
+            Kind::Parameters => 0xF0,
+        };
+        let pcb = pcb | u8::from(self.did.is_some()) << 3 | u8::from(self.nad.is_some()) << 2;
+        [&[pcb], self.did.as_slice(), self.nad.as_slice(), &self.inf].concat()
+    }
+
+    fn meaning(&self) -> Meaning {
+        let meaning = match self.kind {
+            Kind::I { chaining, number } => {
+                Meaning::new("I_BLOCK").with("block_number", number).flag("chaining", chaining)
+            }
+            Kind::Ack { number } => Meaning::new("R_ACK").with("block_number", number),
+            Kind::Nak { number } => Meaning::new("R_NAK").with("block_number", number),
+            Kind::Deselect => Meaning::new("S_DESELECT"),
+            Kind::Wtx => Meaning::new("S_WTX").with("wtxm", self.wtxm()),
+            Kind::Parameters => Meaning::new("S_PARAMETERS"),
+        };
+        let wtxm = self.wtxm().unwrap_or(1);
+        let meaning = meaning.with("did", self.did.map(|_| self.address())).with("nad", self.nad);
+        meaning.require((1..60).contains(&wtxm), ("WTXM", wtxm), "1 to 59", "ISO 14443-4 7.3")
+    }
+}

@@ -1,0 +1,65 @@
+//! What a message says, in a form for people and reports.
+
+use serde_json::Value;
+
+/// Named values, in the order in which they are sent. Bytes are upper-case hex, and a name ends in its unit.
+pub type Fields = serde_json::Map<String, Value>;
+
+/// The name and fields of a frame or message.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Meaning {
+    /// The name in the NFC Forum's specifications, or else in the one that defines it.
+    pub name: &'static str,
+    /// The name in ISO 14443 or ISO 15693, where that differs.
+    pub iso_name: Option<&'static str>,
+    /// Its parameters. Text in them comes from the air, and must be escaped before it is shown.
+    pub fields: Fields,
+    pub(crate) reserved: Vec<Reserved>,
+}
+
+/// A byte that holds a value which its standard reserves.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Reserved {
+    pub field: &'static str,
+    pub value: u8,
+    /// What the standard allows.
+    pub allowed: &'static str,
+    pub clause: &'static str,
+}
+
+impl Meaning {
+    pub(crate) fn new(name: &'static str) -> Self {
+        Self { name, iso_name: None, fields: Fields::new(), reserved: Vec::new() }
+    }
+
+    pub(crate) fn iso(self, name: &'static str) -> Self {
+        Self { iso_name: Some(name), ..self }
+    }
+
+    /// Adds a field, unless it is `None` or empty text.
+    pub(crate) fn with(mut self, key: &str, value: impl Into<Value>) -> Self {
+        let value = value.into();
+        if !value.is_null() && value != "" {
+            self.fields.insert(key.to_owned(), value);
+        }
+        self
+    }
+
+    /// Adds a field that is shown only when it is true.
+    pub(crate) fn flag(self, key: &str, set: bool) -> Self {
+        self.with(key, set.then_some(true))
+    }
+
+    /// Notes a reserved value, unless `is_allowed`.
+    pub(crate) fn require(
+        mut self,
+        is_allowed: bool,
+        (field, value): (&'static str, u8),
+        allowed: &'static str,
+        clause: &'static str,
+    ) -> Self {
+        self.reserved.extend((!is_allowed).then_some(Reserved { field, value, allowed, clause }));
+        self
+    }
+}

@@ -1,0 +1,170 @@
+//! NFC-A activation (NFCIP-1 11.2.1.15 to 11.2.1.27).
+
+use super::{Cursor, Malformed, Meaning, Message, Parsed, hex};
+
+/// The first byte of an NFCID1 CLn that is continued at the next level.
+pub const CASCADE_TAG: u8 = 0x88;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[allow(clippy::enum_variant_names, reason = "these are the names in the standards")]
+pub enum Command {
+    SensReq,
+    AllReq,
+    /// `known` is the start of an NFCID1 CLn, of the length that SEL_PAR gives.
+    SddReq {
+        level: u8,
+        sel_par: u8,
+        known: Vec<u8>,
+    },
+    SelReq {
+        level: u8,
+        cln: Cln,
+    },
+    SlpReq,
+}
+
+/// SENS_RES, low byte first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct SensRes(pub [u8; 2]);
+
+/// One cascade level of an NFCID1 and its BCC: a whole SDD_RES.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Cln(pub [u8; 5]);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct SelRes(pub u8);
+
+impl Message for Command {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        match bytes.byte()? {
+            0x26 => Ok(Self::SensReq),
+            0x52 => Ok(Self::AllReq),
+            0x50 if bytes.byte()? == 0 => Ok(Self::SlpReq),
+            sel_cmd @ (0x93 | 0x95 | 0x97) => {
+                let level = (sel_cmd - 0x91) / 2;
+                match bytes.byte()? {
+                    0x70 => Ok(Self::SelReq { level, cln: Cln::read(bytes)? }),
+                    sel_par @ 0x20..0x68 => {
+                        let len = usize::from(sel_par >> 4) - 2 + usize::from(sel_par & 0x0F != 0);
+                        Ok(Self::SddReq { level, sel_par, known: bytes.take(len)?.to_vec() })
+                    }
+                    _ => Err(Malformed::Wrong("SEL_PAR")),
+                }
+            }
+            _ => Err(Malformed::Wrong("command code")),
+        }
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        match self {
+            Self::SensReq => vec![0x26],
+            Self::AllReq => vec![0x52],
+            Self::SlpReq => vec![0x50, 0x00],
+            Self::SddReq { level, sel_par, known } => [&[0x91 + 2 * level, *sel_par], &known[..]].concat(),
+            Self::SelReq { level, cln } => [&[0x91 + 2 * level, 0x70], &cln.0[..]].concat(),
+        }
+    }
+
+    fn meaning(&self) -> Meaning {
+        match self {
+            Self::SensReq => Meaning::new("SENS_REQ").iso("REQA"),
+            Self::AllReq => Meaning::new("ALL_REQ").iso("WUPA"),
+            Self::SlpReq => Meaning::new("SLP_REQ").iso("HLTA"),
+            Self::SddReq { level, sel_par, known } => Meaning::new("SDD_REQ")
+                .iso("ANTICOLLISION")
+                .with("cascade_level", *level)
+                .with("known_bits", (*sel_par > 0x20).then(|| ((sel_par >> 4) - 2) * 8 + (sel_par & 0x0F)))
+                .with("known", hex(known)),
+            Self::SelReq { level, cln } => Meaning::new("SEL_REQ")
+                .iso("SELECT")
+                .with("cascade_level", *level)
+                .with("nfcid1_part", hex(cln.part())),
+        }
+    }
+}
+
+impl Message for SensRes {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        bytes.array().map(Self)
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        self.0.to_vec()
+    }
+
+    fn meaning(&self) -> Meaning {
+        const CLAUSE: &str = "NFCIP-1 11.2.1.18";
+        let [low, high] = self.0;
+        // A Type 1 tag has no single device detection, and says so with none of its five bits.
+        let type1 = self.0 == [0x00, 0x0C];
+        Meaning::new("SENS_RES")
+            .iso("ATQA")
+            .with("atqa", hex([high, low]))
+            .with("nfcid1_bytes", [4, 7, 10].get(usize::from(low >> 6)).copied())
+            .require(high & 0xF0 == 0, ("SENS_RES high byte", high), "bits 15 to 12 zero", CLAUSE)
+            .require(
+                low & 0x20 == 0 && low < 0xC0,
+                ("SENS_RES low byte", low),
+                "bit 5 zero, and a size of 0 to 2",
+                CLAUSE,
+            )
+            .require(low & 0x1F != 0 || type1, ("SENS_RES low byte", low), "one of bits 4 to 0 set", CLAUSE)
+    }
+}
+
+impl Cln {
+    /// The bytes of the NFCID1, without cascade tag or BCC.
+    pub fn part(&self) -> &[u8] {
+        &self.0[usize::from(self.0[0] == CASCADE_TAG)..4]
+    }
+}
+
+impl Message for Cln {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        bytes.array().map(Self)
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        self.0.to_vec()
+    }
+
+    fn meaning(&self) -> Meaning {
+        Meaning::new("SDD_RES")
+            .iso("UID")
+            .with("nfcid1_part", hex(self.part()))
+            .flag("continues", self.0[0] == CASCADE_TAG)
+    }
+}
+
+impl SelRes {
+    pub fn is_complete(self) -> bool {
+        self.0 & 0x04 == 0
+    }
+
+    pub fn supports_iso_dep(self) -> bool {
+        self.is_complete() && self.0 & 0x20 != 0
+    }
+
+    pub fn supports_nfc_dep(self) -> bool {
+        self.is_complete() && self.0 & 0x40 != 0
+    }
+}
+
+impl Message for SelRes {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        bytes.byte().map(Self)
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        vec![self.0]
+    }
+
+    fn meaning(&self) -> Meaning {
+        Meaning::new("SEL_RES")
+            .iso("SAK")
+            .with("sak", hex([self.0]))
+            .with("complete", self.is_complete())
+            .flag("iso_dep", self.supports_iso_dep())
+            .flag("nfc_dep", self.supports_nfc_dep())
+    }
+}

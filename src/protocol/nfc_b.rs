@@ -1,0 +1,161 @@
+//! NFC-B activation (ISO 14443-3 clause 7).
+
+use super::iso_dep::{frame_size, waiting_time_ms};
+use super::{Cursor, Malformed, Meaning, Message, Parsed, hex};
+
+pub type Nfcid0 = [u8; 4];
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Command {
+    /// SENSB_REQ or ALLB_REQ.
+    Poll {
+        afi: u8,
+        param: u8,
+    },
+    /// Slots count from 1, which the poll command itself opens.
+    SlotMarker {
+        slot: u8,
+    },
+    Attrib {
+        nfcid0: Nfcid0,
+        params: [u8; 4],
+        higher_layer: Vec<u8>,
+    },
+    SlpbReq {
+        nfcid0: Nfcid0,
+    },
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct SensbRes {
+    pub nfcid0: Nfcid0,
+    pub application_data: [u8; 4],
+    pub protocol_info: [u8; 3],
+    pub extension: Option<u8>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct AttribRes {
+    pub mbli_did: u8,
+    pub higher_layer: Vec<u8>,
+}
+
+impl Command {
+    /// Whether it wakes listeners that sleep.
+    pub fn is_allb_req(&self) -> bool {
+        matches!(self, Self::Poll { param, .. } if param & 0x08 != 0)
+    }
+}
+
+impl Message for Command {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        match bytes.byte()? {
+            0x05 => Ok(Self::Poll { afi: bytes.byte()?, param: bytes.byte()? }),
+            0x1D => Ok(Self::Attrib {
+                nfcid0: bytes.array()?,
+                params: bytes.array()?,
+                higher_layer: bytes.rest(),
+            }),
+            0x50 => Ok(Self::SlpbReq { nfcid0: bytes.array()? }),
+            apn if apn & 0x0F == 0x05 => Ok(Self::SlotMarker { slot: (apn >> 4) + 1 }),
+            _ => Err(Malformed::Wrong("command code")),
+        }
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        match self {
+            Self::Poll { afi, param } => vec![0x05, *afi, *param],
+            Self::SlotMarker { slot } => vec![(slot - 1) << 4 | 0x05],
+            Self::Attrib { nfcid0, params, higher_layer } => {
+                [&[0x1D], &nfcid0[..], params, higher_layer].concat()
+            }
+            Self::SlpbReq { nfcid0 } => [&[0x50], &nfcid0[..]].concat(),
+        }
+    }
+
+    fn meaning(&self) -> Meaning {
+        match self {
+            &Self::Poll { afi, param } => {
+                let (name, iso) =
+                    if self.is_allb_req() { ("ALLB_REQ", "WUPB") } else { ("SENSB_REQ", "REQB") };
+                let defined = param & 0xE0 == 0 && param & 7 <= 4;
+                let meaning = Meaning::new(name)
+                    .iso(iso)
+                    .with("afi", hex([afi]))
+                    .with("slots", 1 << (param & 7).min(4));
+                meaning.require(
+                    defined,
+                    ("PARAM", param),
+                    "bits 8 to 6 zero, and at most 16 slots",
+                    "ISO 14443-3 7.7",
+                )
+            }
+            Self::SlotMarker { slot } => Meaning::new("SLOT_MARKER").with("slot", *slot),
+            Self::Attrib { nfcid0, params: [_, speeds, _, did], higher_layer } => Meaning::new("ATTRIB")
+                .with("nfcid0", hex(nfcid0))
+                .with("fsd", frame_size(speeds & 0x0F))
+                .with("poller_kbps", 106 << (speeds >> 4 & 3))
+                .with("listener_kbps", 106 << (speeds >> 6))
+                .with("did", did & 0x0F)
+                .with("higher_layer", hex(higher_layer))
+                .require(*did < 0x0F, ("Param 4", *did), "a DID of 0 to 14", "ISO 14443-3 7.10"),
+            Self::SlpbReq { nfcid0 } => Meaning::new("SLPB_REQ").iso("HLTB").with("nfcid0", hex(nfcid0)),
+        }
+    }
+}
+
+impl SensbRes {
+    pub fn fsci(&self) -> u8 {
+        self.protocol_info[1] >> 4
+    }
+
+    pub fn fwi(&self) -> u8 {
+        self.protocol_info[2] >> 4
+    }
+
+    pub fn supports_iso_dep(&self) -> bool {
+        self.protocol_info[1] & 1 != 0
+    }
+}
+
+impl Message for SensbRes {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        if bytes.byte()? != 0x50 {
+            return Err(Malformed::Wrong("response code"));
+        }
+        let (nfcid0, application_data, protocol_info) = (bytes.array()?, bytes.array()?, bytes.array()?);
+        Ok(Self { nfcid0, application_data, protocol_info, extension: bytes.byte_if(!bytes.is_empty())? })
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        [&[0x50], &self.nfcid0[..], &self.application_data, &self.protocol_info, self.extension.as_slice()]
+            .concat()
+    }
+
+    fn meaning(&self) -> Meaning {
+        Meaning::new("SENSB_RES")
+            .iso("ATQB")
+            .with("nfcid0", hex(self.nfcid0))
+            .with("application_data", hex(self.application_data))
+            .with("bit_rates", hex([self.protocol_info[0]]))
+            .with("fsc", frame_size(self.fsci()))
+            .with("fwt_ms", waiting_time_ms(self.fwi()))
+            .flag("iso_dep", self.supports_iso_dep())
+    }
+}
+
+impl Message for AttribRes {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        Ok(Self { mbli_did: bytes.byte()?, higher_layer: bytes.rest() })
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        [&[self.mbli_did], &self.higher_layer[..]].concat()
+    }
+
+    fn meaning(&self) -> Meaning {
+        let meaning =
+            Meaning::new("ATTRIB_RES").with("mbli", self.mbli_did >> 4).with("did", self.mbli_did & 0x0F);
+        meaning.with("higher_layer", hex(&self.higher_layer))
+    }
+}

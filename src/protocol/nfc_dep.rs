@@ -1,0 +1,261 @@
+//! The NFCIP-1 transport protocol (clause 12), from CMD0 on.
+
+use super::iso_dep::waiting_time_ms;
+use super::{Cursor, Malformed, Meaning, Message, Parsed, hex, llcp};
+
+pub type Nfcid3 = [u8; 10];
+
+/// The bytes that may follow CMD0 and CMD1 under a length reduction of `lr` (12.5.1.1.1).
+pub fn most_bytes(lr: u8) -> usize {
+    64 * (usize::from(lr & 3) + 1)
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Packet {
+    AtrReq(Attributes),
+    /// With TO, which holds the waiting time.
+    AtrRes(Attributes, u8),
+    WupReq {
+        nfcid3: Nfcid3,
+        did: u8,
+    },
+    WupRes {
+        did: u8,
+    },
+    PslReq {
+        did: u8,
+        brs: u8,
+        fsl: u8,
+    },
+    PslRes {
+        did: u8,
+    },
+    DepReq(Pdu),
+    DepRes(Pdu),
+    DslReq {
+        did: Option<u8>,
+    },
+    DslRes {
+        did: Option<u8>,
+    },
+    RlsReq {
+        did: Option<u8>,
+    },
+    RlsRes {
+        did: Option<u8>,
+    },
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Attributes {
+    pub nfcid3: Nfcid3,
+    pub did: u8,
+    /// BS and BR.
+    pub rates: [u8; 2],
+    pub pp: u8,
+    pub general: Vec<u8>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Pdu {
+    pub kind: Kind,
+    pub pni: u8,
+    pub did: Option<u8>,
+    pub nad: Option<u8>,
+    pub data: Vec<u8>,
+}
+
+/// The top four bits of PFB.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Information { more: bool },
+    Ack,
+    Nack,
+    Attention,
+    TimeoutExtension,
+    Reserved(u8),
+}
+
+const KINDS: [(u8, Kind, &str); 6] = [
+    (0x0, Kind::Information { more: false }, "information"),
+    (0x1, Kind::Information { more: true }, "information"),
+    (0x4, Kind::Ack, "ACK"),
+    (0x5, Kind::Nack, "NACK"),
+    (0x8, Kind::Attention, "attention"),
+    (0x9, Kind::TimeoutExtension, "timeout extension"),
+];
+
+impl Attributes {
+    pub fn lr(&self) -> u8 {
+        self.pp >> 4 & 3
+    }
+
+    fn emit(&self, to: Option<u8>) -> Vec<u8> {
+        [&self.nfcid3[..], &[self.did], &self.rates, to.as_slice(), &[self.pp], &self.general].concat()
+    }
+
+    fn describe(&self, name: &'static str, clause: &'static str) -> Meaning {
+        let Self { did, rates: [bs, br], pp, .. } = *self;
+        Meaning::new(name)
+            .with("nfcid3", hex(self.nfcid3))
+            .with("did", did)
+            .with("max_bytes", most_bytes(self.lr()))
+            .flag("nad_supported", pp & 1 != 0)
+            .with("general", hex(&self.general))
+            .with("llcp", self.general.strip_prefix(&llcp::MAGIC).map(llcp::parameters))
+            .require(did < 15, ("DID", did), "0 to 14", clause)
+            .require(bs < 0x10, ("BS", bs), "bits 7 to 4 zero", clause)
+            .require(br < 0x10, ("BR", br), "bits 7 to 4 zero", clause)
+            .require(pp & 0xCC == 0, ("PP", pp), "bits 7, 6, 3 and 2 zero", clause)
+    }
+}
+
+impl Pdu {
+    /// The factor by which a timeout extension lengthens the waiting time.
+    pub fn rtox(&self) -> Option<u8> {
+        self.data.first().copied().filter(|_| self.kind == Kind::TimeoutExtension)
+    }
+
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        let pfb = bytes.byte()?;
+        let kind =
+            KINDS.iter().find(|known| known.0 == pfb >> 4).map_or(Kind::Reserved(pfb >> 4), |known| known.1);
+        let (did, nad) = (bytes.byte_if(pfb & 0x04 != 0)?, bytes.byte_if(pfb & 0x08 != 0)?);
+        Ok(Self { kind, pni: pfb & 3, did, nad, data: bytes.rest() })
+    }
+
+    fn pfb(&self) -> u8 {
+        let known = KINDS.iter().find(|known| known.1 == self.kind).map_or(0, |known| known.0);
+        let top = if let Kind::Reserved(top) = self.kind { top } else { known };
+        top << 4 | u8::from(self.nad.is_some()) << 3 | u8::from(self.did.is_some()) << 2 | self.pni
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        [&[self.pfb()], self.did.as_slice(), self.nad.as_slice(), &self.data].concat()
+    }
+
+    fn describe(&self, name: &'static str) -> Meaning {
+        const CLAUSE: &str = "NFCIP-1 12.6.1.1.1";
+        let (supervisory, rtox) =
+            (matches!(self.kind, Kind::Attention | Kind::TimeoutExtension), self.rtox().unwrap_or(1));
+        Meaning::new(name)
+            .with("pdu", KINDS.iter().find(|known| known.1 == self.kind).map_or("reserved", |known| known.2))
+            .with("pni", (!supervisory).then_some(self.pni))
+            .flag("more", self.kind == Kind::Information { more: true })
+            .with("did", self.did)
+            .with("nad", self.nad)
+            .with("rtox", self.rtox())
+            // Later editions define the protected pdu, 001x.
+            .require(
+                !matches!(self.kind, Kind::Reserved(4..)),
+                ("PFB", self.pfb()),
+                "a defined type of pdu",
+                CLAUSE,
+            )
+            .require(!supervisory || self.pni == 0, ("PFB", self.pfb()), "bits 1 and 0 zero", CLAUSE)
+            .require((1..60).contains(&rtox), ("RTOX", rtox), "1 to 59", "NFCIP-1 12.6.2")
+    }
+}
+
+impl Packet {
+    /// The target that it is for or from; 0 if it carries no DID.
+    pub fn did(&self) -> u8 {
+        match self {
+            Self::AtrReq(Attributes { did, .. }) | Self::AtrRes(Attributes { did, .. }, _) => *did,
+            Self::WupReq { did, .. }
+            | Self::WupRes { did }
+            | Self::PslReq { did, .. }
+            | Self::PslRes { did } => *did,
+            Self::DepReq(Pdu { did, .. }) | Self::DepRes(Pdu { did, .. }) => did.unwrap_or(0),
+            Self::DslReq { did } | Self::DslRes { did } | Self::RlsReq { did } | Self::RlsRes { did } => {
+                did.unwrap_or(0)
+            }
+        }
+    }
+}
+
+impl Message for Packet {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        let [cmd0, cmd1] = bytes.array()?;
+        if cmd0 != 0xD4 + (cmd1 & 1) {
+            return Err(Malformed::Wrong("CMD0"));
+        }
+        Ok(match cmd1 {
+            0x00 | 0x01 => {
+                let (nfcid3, did, rates, to) =
+                    (bytes.array()?, bytes.byte()?, bytes.array()?, bytes.byte_if(cmd1 == 1)?);
+                let attributes = Attributes { nfcid3, did, rates, pp: bytes.byte()?, general: bytes.rest() };
+                if let Some(to) = to { Self::AtrRes(attributes, to) } else { Self::AtrReq(attributes) }
+            }
+            0x02 => Self::WupReq { nfcid3: bytes.array()?, did: bytes.byte()? },
+            0x03 => Self::WupRes { did: bytes.byte()? },
+            0x04 => Self::PslReq { did: bytes.byte()?, brs: bytes.byte()?, fsl: bytes.byte()? },
+            0x05 => Self::PslRes { did: bytes.byte()? },
+            0x06 => Self::DepReq(Pdu::read(bytes)?),
+            0x07 => Self::DepRes(Pdu::read(bytes)?),
+            0x08 => Self::DslReq { did: bytes.byte().ok() },
+            0x09 => Self::DslRes { did: bytes.byte().ok() },
+            0x0A => Self::RlsReq { did: bytes.byte().ok() },
+            0x0B => Self::RlsRes { did: bytes.byte().ok() },
+            _ => return Err(Malformed::Wrong("CMD1")),
+        })
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        let (cmd1, body) = match self {
+            Self::AtrReq(attributes) => (0x00, attributes.emit(None)),
+            Self::AtrRes(attributes, to) => (0x01, attributes.emit(Some(*to))),
+            Self::WupReq { nfcid3, did } => (0x02, [&nfcid3[..], &[*did]].concat()),
+            Self::WupRes { did } => (0x03, vec![*did]),
+            Self::PslReq { did, brs, fsl } => (0x04, vec![*did, *brs, *fsl]),
+            Self::PslRes { did } => (0x05, vec![*did]),
+            Self::DepReq(pdu) => (0x06, pdu.emit()),
+            Self::DepRes(pdu) => (0x07, pdu.emit()),
+            Self::DslReq { did } => (0x08, did.as_slice().to_vec()),
+            Self::DslRes { did } => (0x09, did.as_slice().to_vec()),
+            Self::RlsReq { did } => (0x0A, did.as_slice().to_vec()),
+            Self::RlsRes { did } => (0x0B, did.as_slice().to_vec()),
+        };
+        [vec![0xD4 + (cmd1 & 1), cmd1], body].concat()
+    }
+
+    fn meaning(&self) -> Meaning {
+        // Divisors double from 106 kbps, and the last is reserved.
+        let kbps = |code: u8| [106, 212, 424, 848, 1695, 3390, 6780].get(usize::from(code & 7)).copied();
+        match self {
+            Self::AtrReq(attributes) => attributes.describe("ATR_REQ", "NFCIP-1 12.5.1.1.1"),
+            Self::AtrRes(attributes, to) => attributes
+                .describe("ATR_RES", "NFCIP-1 12.5.1.2.1")
+                .with("rwt_ms", waiting_time_ms(to & 0x0F))
+                .require(
+                    *to < 15,
+                    ("TO", *to),
+                    "a WT of 0 to 14, and bits 7 to 4 zero",
+                    "NFCIP-1 12.5.1.2.1",
+                ),
+            Self::WupReq { nfcid3, did } => {
+                Meaning::new("WUP_REQ").with("nfcid3", hex(nfcid3)).with("did", *did)
+            }
+            Self::WupRes { did } => Meaning::new("WUP_RES").with("did", *did),
+            &Self::PslReq { did, brs, fsl } => Meaning::new("PSL_REQ")
+                .with("did", did)
+                .with("poller_kbps", kbps(brs >> 3))
+                .with("listener_kbps", kbps(brs))
+                .with("max_bytes", most_bytes(fsl))
+                .require(
+                    brs < 0x38 && brs & 7 != 7,
+                    ("BRS", brs),
+                    "bits 7 and 6 zero, and divisors up to 64",
+                    "NFCIP-1 12.5.3.1.1",
+                )
+                .require(fsl < 4, ("FSL", fsl), "bits 7 to 2 zero", "NFCIP-1 12.5.3.1.1"),
+            Self::PslRes { did } => Meaning::new("PSL_RES").with("did", *did),
+            Self::DepReq(pdu) => pdu.describe("DEP_REQ"),
+            Self::DepRes(pdu) => pdu.describe("DEP_RES"),
+            Self::DslReq { did } => Meaning::new("DSL_REQ").with("did", *did),
+            Self::DslRes { did } => Meaning::new("DSL_RES").with("did", *did),
+            Self::RlsReq { did } => Meaning::new("RLS_REQ").with("did", *did),
+            Self::RlsRes { did } => Meaning::new("RLS_RES").with("did", *did),
+        }
+    }
+}

@@ -1,0 +1,205 @@
+//! NFC-F polling (NFCIP-1 11.2.2.5 and 11.2.2.6) and Type 3 tag commands, without their LEN.
+
+use super::{Cursor, Malformed, Meaning, Message, Parsed, hex};
+
+pub type Nfcid2 = [u8; 8];
+pub const BLOCK_LEN: usize = 16;
+
+/// FeliCa's other commands and their responses, by the command's code.
+const OTHERS: [(u8, &str, &str); 15] = [
+    (0x02, "REQUEST_SERVICE", "REQUEST_SERVICE_RES"),
+    (0x04, "REQUEST_RESPONSE", "REQUEST_RESPONSE_RES"),
+    (0x0A, "SEARCH_SERVICE_CODE", "SEARCH_SERVICE_CODE_RES"),
+    (0x0C, "REQUEST_SYSTEM_CODE", "REQUEST_SYSTEM_CODE_RES"),
+    (0x10, "AUTHENTICATION1", "AUTHENTICATION1_RES"),
+    (0x12, "AUTHENTICATION2", "AUTHENTICATION2_RES"),
+    (0x14, "SECURE_READ", "SECURE_READ_RES"),
+    (0x16, "SECURE_WRITE", "SECURE_WRITE_RES"),
+    (0x32, "REQUEST_SERVICE_V2", "REQUEST_SERVICE_V2_RES"),
+    (0x38, "GET_SYSTEM_STATUS", "GET_SYSTEM_STATUS_RES"),
+    (0x3C, "REQUEST_SPECIFICATION_VERSION", "REQUEST_SPECIFICATION_VERSION_RES"),
+    (0x3E, "RESET_MODE", "RESET_MODE_RES"),
+    (0x40, "AUTHENTICATION1_V2", "AUTHENTICATION1_V2_RES"),
+    (0x42, "AUTHENTICATION2_V2", "AUTHENTICATION2_V2_RES"),
+    (0x4C, "UPDATE_RANDOM_ID", "UPDATE_RANDOM_ID_RES"),
+];
+
+/// A command or a response: their codes do not overlap.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Packet {
+    SensfReq {
+        system_code: [u8; 2],
+        request_code: u8,
+        tsn: u8,
+    },
+    SensfRes {
+        nfcid2: Nfcid2,
+        pad: [u8; 8],
+        request_data: Vec<u8>,
+    },
+    Check {
+        nfcid2: Nfcid2,
+        blocks: Blocks,
+    },
+    /// `data` is absent after an error.
+    CheckRes {
+        nfcid2: Nfcid2,
+        status: [u8; 2],
+        data: Option<Vec<u8>>,
+    },
+    Update {
+        nfcid2: Nfcid2,
+        blocks: Blocks,
+        data: Vec<u8>,
+    },
+    UpdateRes {
+        nfcid2: Nfcid2,
+        status: [u8; 2],
+    },
+    Other {
+        code: u8,
+        body: Vec<u8>,
+    },
+}
+
+/// The blocks that a command reads or writes.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Blocks {
+    pub services: Vec<u16>,
+    /// Each element's first byte, which holds its size and the index of its service, and its block number.
+    pub elements: Vec<(u8, u16)>,
+}
+
+impl Blocks {
+    /// Each block's service code and number.
+    pub fn addresses(&self) -> impl Iterator<Item = (Option<u16>, u16)> {
+        self.elements
+            .iter()
+            .map(|&(head, number)| (self.services.get(usize::from(head & 0x0F)).copied(), number))
+    }
+
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        let services =
+            (0..bytes.byte()?).map(|_| bytes.array().map(u16::from_le_bytes)).collect::<Parsed<_>>()?;
+        let count = bytes.byte()?;
+        let element = |_| match bytes.byte()? {
+            short @ 0x80.. => Ok((short, bytes.byte()?.into())),
+            long => Ok((long, u16::from_le_bytes(bytes.array()?))),
+        };
+        Ok(Self { services, elements: (0..count).map(element).collect::<Parsed<_>>()? })
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        let mut bytes = vec![self.services.len() as u8];
+        bytes.extend(self.services.iter().flat_map(|service| service.to_le_bytes()));
+        bytes.push(self.elements.len() as u8);
+        for &(head, number) in &self.elements {
+            bytes.push(head);
+            bytes.extend(&number.to_le_bytes()[..if head >= 0x80 { 1 } else { 2 }]);
+        }
+        bytes
+    }
+
+    fn describe(&self, meaning: Meaning) -> Meaning {
+        let services: Vec<String> = self.services.iter().map(|service| format!("{service:04X}")).collect();
+        meaning
+            .with("services", services)
+            .with("blocks", self.elements.iter().map(|element| element.1).collect::<Vec<_>>())
+    }
+}
+
+impl Packet {
+    /// The listener that it is for or from.
+    pub fn nfcid2(&self) -> Option<Nfcid2> {
+        match self {
+            Self::SensfRes { nfcid2, .. } | Self::Check { nfcid2, .. } | Self::CheckRes { nfcid2, .. } => {
+                Some(*nfcid2)
+            }
+            Self::Update { nfcid2, .. } | Self::UpdateRes { nfcid2, .. } => Some(*nfcid2),
+            // Inside a secure session the address is enciphered too.
+            Self::Other { code: ..0x13 | 0x32..0x42, body } => body.first_chunk().copied(),
+            Self::Other { .. } | Self::SensfReq { .. } => None,
+        }
+    }
+}
+
+impl Message for Packet {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        Ok(match bytes.byte()? {
+            0x00 => Self::SensfReq {
+                system_code: bytes.array()?,
+                request_code: bytes.byte()?,
+                tsn: bytes.byte()?,
+            },
+            0x01 => {
+                Self::SensfRes { nfcid2: bytes.array()?, pad: bytes.array()?, request_data: bytes.rest() }
+            }
+            0x06 => Self::Check { nfcid2: bytes.array()?, blocks: Blocks::read(bytes)? },
+            0x07 => {
+                let (nfcid2, status, count) =
+                    (bytes.array()?, bytes.array()?, bytes.byte_if(!bytes.is_empty())?);
+                let data = count.map(|count| bytes.take(BLOCK_LEN * usize::from(count))).transpose()?;
+                Self::CheckRes { nfcid2, status, data: data.map(<[u8]>::to_vec) }
+            }
+            0x08 => Self::Update { nfcid2: bytes.array()?, blocks: Blocks::read(bytes)?, data: bytes.rest() },
+            0x09 => Self::UpdateRes { nfcid2: bytes.array()?, status: bytes.array()? },
+            code if OTHERS.iter().any(|other| other.0 == code & !1) => {
+                Self::Other { code, body: bytes.rest() }
+            }
+            _ => return Err(Malformed::Wrong("command code")),
+        })
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        match self {
+            Self::SensfReq { system_code: [high, low], request_code, tsn } => {
+                vec![0x00, *high, *low, *request_code, *tsn]
+            }
+            Self::SensfRes { nfcid2, pad, request_data } => {
+                [&[0x01], &nfcid2[..], pad, request_data].concat()
+            }
+            Self::Check { nfcid2, blocks } => [&[0x06], &nfcid2[..], &blocks.emit()].concat(),
+            Self::CheckRes { nfcid2, status, data } => {
+                let count = data.as_ref().map(|data| (data.len() / BLOCK_LEN) as u8);
+                [&[0x07], &nfcid2[..], status, count.as_slice(), data.as_deref().unwrap_or_default()].concat()
+            }
+            Self::Update { nfcid2, blocks, data } => [&[0x08], &nfcid2[..], &blocks.emit(), data].concat(),
+            Self::UpdateRes { nfcid2, status } => [&[0x09], &nfcid2[..], status].concat(),
+            Self::Other { code, body } => [&[*code], &body[..]].concat(),
+        }
+    }
+
+    fn meaning(&self) -> Meaning {
+        let named = |name| Meaning::new(name).with("nfcid2", self.nfcid2().map(hex));
+        let outcome = |name, status: &[u8; 2]| {
+            named(name).with("status_flags", hex(status)).flag("error", status[0] != 0)
+        };
+        match self {
+            &Self::SensfReq { system_code, request_code, tsn } => Meaning::new("SENSF_REQ")
+                .with("system_code", hex(system_code))
+                .with("request_code", request_code)
+                .with("slots", u16::from(tsn) + 1)
+                .require(
+                    matches!(tsn, 0 | 1 | 3 | 7 | 15),
+                    ("TSN", tsn),
+                    "00, 01, 03, 07 or 0F",
+                    "NFCIP-1 11.2.2.5",
+                ),
+            Self::SensfRes { pad, request_data, .. } => {
+                named("SENSF_RES").with("pmm", hex(pad)).with("request_data", hex(request_data))
+            }
+            Self::Check { blocks, .. } => blocks.describe(named("CHECK")),
+            Self::CheckRes { status, data, .. } => outcome("CHECK_RES", status)
+                .with("block_count", data.as_ref().map(|data| data.len() / BLOCK_LEN)),
+            Self::Update { blocks, .. } => blocks.describe(named("UPDATE")),
+            Self::UpdateRes { status, .. } => outcome("UPDATE_RES", status),
+            Self::Other { code, .. } => {
+                let names = OTHERS.iter().find(|other| other.0 == code & !1);
+                named(names.map_or(
+                    "PROPRIETARY",
+                    |&(_, command, response)| if code & 1 == 0 { command } else { response },
+                ))
+            }
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Records as rows for a spreadsheet.
+
+use std::io;
+
+use serde_json::Value;
+
+use super::{Encoder, jsonl, words};
+use crate::analyzer::Record;
+
+/// All but the last are keys of the jsonl records.
+const COLUMNS: [&str; 13] = [
+    "type", "start_s", "end_s", "tech", "from", "kbps", "data", "bits", "status", "errors", "snr_db", "name",
+    "details",
+];
+
+#[derive(Default)]
+pub struct Rows {
+    started: bool,
+}
+
+impl Encoder for Rows {
+    fn encode(&mut self, records: &[Record], out: &mut Vec<u8>) -> io::Result<()> {
+        let mut rows = ::csv::Writer::from_writer(out);
+        if !std::mem::replace(&mut self.started, true) {
+            rows.write_record(COLUMNS)?;
+        }
+        for (record, mut object) in records.iter().filter_map(|record| Some((record, jsonl::object(record)?)))
+        {
+            // Text from the air appears only here, after a word of our own, so no cell starts a formula.
+            object["details"] = match record {
+                Record::Frame(_, meaning) => {
+                    meaning.as_ref().map(|meaning| words::fields(&meaning.fields)).into()
+                }
+                Record::Field(_) => object["state"].clone(),
+                Record::Gap(gap) => format!("samples={}", gap.samples).into(),
+                Record::Message(message) => words::message(message).into(),
+                Record::Finding(finding) => format!("{}: {finding}", finding.rule).into(),
+                Record::Overview(_) => Value::Null,
+            };
+            rows.write_record(COLUMNS.map(|column| cell(&object[column])))?;
+        }
+        rows.flush()
+    }
+}
+
+fn cell(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        // A spreadsheet that splits at semicolons starts a cell after each, so a formula there is made text.
+        Value::String(text) => ['=', '+', '-', '@', '"']
+            .iter()
+            .fold(text.clone(), |text, c| text.replace(&format!(";{c}"), &format!(";'{c}"))),
+        Value::Array(items) => items.iter().map(cell).collect::<Vec<_>>().join(" "),
+        number => number.to_string(),
+    }
+}

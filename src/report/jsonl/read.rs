@@ -1,0 +1,186 @@
+//! JSON records back to frames and events.
+
+use std::error::Error;
+use std::str::FromStr;
+
+use serde_json::Value;
+
+use super::CODINGS;
+use crate::phy::{Judge, air_time};
+use crate::report::{ReadError, Trace, parse_hex};
+use crate::{
+    Coding, Event, Fault, FieldChange, Frame, Gap, Layer, Reception, Script, Seconds, Start, Status,
+    Transmission,
+};
+
+const EXAMPLE: &str = r#"each line must read like {"tech":"A","from":"poller","kbps":106,"data":"26"}"#;
+/// How well times in a file are taken to be known, as for the least precise that the receiver gives.
+const PRECISION: Seconds = Seconds(5e-6);
+/// The latest time that is accepted: long after any clock's count of seconds since 1970.
+const LATEST: f64 = 1e10;
+
+type Outcome<T> = Result<T, Box<dyn Error>>;
+
+/// The frame records in a jsonl file, each with its line number from 1.
+///
+/// A record needs `tech`, `from`, `kbps` and `data`, and keeps its `start_s` if it has one. Blank
+/// lines and the other types of record are passed over. The file is UTF-8, or UTF-16 with a byte-order mark.
+pub fn read_frames(file: &[u8]) -> Result<Vec<(usize, Transmission)>, ReadError> {
+    let mut frames = Vec::new();
+    each_record(file, |line, record| {
+        if kind(record)? == "frame" {
+            let start = time(record, "start_s")?.map_or(Start::AfterDelay, Start::At);
+            frames.push((line, Transmission { start, ..frame(record)?.into() }));
+        }
+        Ok(())
+    })?;
+    Ok(frames)
+}
+
+/// The events in a jsonl file. Messages and findings are left out, since the analyzer makes them again.
+pub fn read(file: &[u8]) -> Trace {
+    let (mut events, mut judge) = (Vec::new(), Judge::default());
+    let outcome = each_record(file, |_, record| {
+        let last = events
+            .iter()
+            .rev()
+            .find_map(|event| if let Event::Frame(heard) = event { Some(heard) } else { None });
+        let event = read_event(record, last, &mut judge)?;
+        events.extend(event);
+        Ok(())
+    });
+    Trace { events, error: outcome.err() }
+}
+
+/// One record. A frame with no time follows `last` at the standards' delay, and one with no status is judged.
+pub fn read_event(record: &Value, last: Option<&Reception>, judge: &mut Judge) -> Outcome<Option<Event>> {
+    let (start, end) = (time(record, "start_s")?, time(record, "end_s")?);
+    let needed = |time: Option<Seconds>| time.ok_or("it has no time; give start_s, and for a gap end_s");
+    Ok(Some(match kind(record)? {
+        "field" => match record["state"].as_str() {
+            Some(state @ ("on" | "off")) => {
+                Event::Field(FieldChange { at: needed(start)?, on: state == "on" })
+            }
+            _ => return Err("its state is missing; give \"on\" or \"off\"".into()),
+        },
+        "gap" => {
+            let (samples, estimated) = (count(record, "samples")?.unwrap_or(0), record["estimated"] == true);
+            Event::Gap(Gap { start: needed(start)?, end: needed(end)?, samples: samples as u64, estimated })
+        }
+        "frame" => {
+            let frame = frame(record)?;
+            if frame.bits.div_ceil(8) != frame.data.len() {
+                return Err(format!(
+                    "{} bits do not fit its data; correct them, or leave them out",
+                    frame.bits
+                )
+                .into());
+            }
+            let precision = start.map(|_| PRECISION);
+            let start = start.unwrap_or_else(|| after(last, &frame));
+            let end = end.unwrap_or_else(|| Seconds(start.0 + air_time(&frame).0));
+            let judged = judge.status(&frame, &[]);
+            let (layer, status) = (
+                if record["layer"] == "llcp" { Layer::Llcp } else { Layer::Air },
+                status(record)?.unwrap_or(judged),
+            );
+            let snr_db = record["snr_db"].as_f64().map(|db| db as f32);
+            Event::Frame(Reception { snr_db, precision, layer, ..Reception::new(frame, start, end, status) })
+        }
+        _ => return Ok(None),
+    }))
+}
+
+/// When `frame` would start if it followed `last` as soon as it may.
+fn after(last: Option<&Reception>, frame: &Frame) -> Seconds {
+    let Some(last) = last else { return Seconds(0.0) };
+    let mut script = Script::default();
+    let [first, second] = [&last.frame, frame].map(|frame| script.push(frame.clone().into()));
+    Seconds(last.end.0 + first.and_then(|first| Ok(second?.start.0 - first.end.0)).unwrap_or(1e-3))
+}
+
+fn each_record(file: &[u8], mut take: impl FnMut(usize, &Value) -> Outcome<()>) -> Result<(), ReadError> {
+    for (line, text) in (1..).zip(decode_text(file).lines()).filter(|(_, text)| !text.trim().is_empty()) {
+        let outcome = match serde_json::from_str(text) {
+            Ok(record @ Value::Object(_)) => take(line, &record),
+            _ => Err(format!("not a JSON object; {EXAMPLE}").into()),
+        };
+        outcome.map_err(|cause| ReadError::Line(line, cause.to_string()))?;
+    }
+    Ok(())
+}
+
+/// Windows shells write UTF-16 when output is redirected, and its editors add a byte-order mark.
+fn decode_text(file: &[u8]) -> String {
+    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
+        String::from_utf16_lossy(&bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>())
+    };
+    match file {
+        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        [0xEF, 0xBB, 0xBF, rest @ ..] | rest => String::from_utf8_lossy(rest).into_owned(),
+    }
+}
+
+fn kind(record: &Value) -> Outcome<&str> {
+    match record["type"].as_str().unwrap_or("frame") {
+        kind @ ("frame" | "field" | "gap" | "message" | "finding") => Ok(kind),
+        other => Err(format!("{other:?} is not a type of record; use \"frame\"").into()),
+    }
+}
+
+fn time(record: &Value, key: &str) -> Outcome<Option<Seconds>> {
+    match record[key].as_f64() {
+        None if record[key].is_null() => Ok(None),
+        Some(time @ 0.0..LATEST) => Ok(Some(Seconds(time))),
+        Some(time) => Err(format!("{key} is out of range at {time:e}; give it in seconds, from 0").into()),
+        None => Err(format!("{key} is not a number; give it in seconds, without quotes").into()),
+    }
+}
+
+/// A whole number, which a table library may have written as `106.0`.
+fn count(record: &Value, key: &str) -> Outcome<Option<usize>> {
+    match record[key].as_f64() {
+        None if record[key].is_null() => Ok(None),
+        Some(number) if number >= 0.0 && number.fract() == 0.0 => Ok(Some(number as usize)),
+        _ => Err(format!("{key} is not a whole number; give one, without quotes").into()),
+    }
+}
+
+fn text<'a>(record: &'a Value, key: &str) -> Outcome<&'a str> {
+    Ok(record[key].as_str().ok_or_else(|| format!("{key} is missing or is not text; {EXAMPLE}"))?)
+}
+
+fn frame(record: &Value) -> Outcome<Frame> {
+    let kbps = count(record, "kbps")?.ok_or_else(|| format!("kbps is missing; {EXAMPLE}"))?;
+    let (tech, sender) = (text(record, "tech")?.parse()?, text(record, "from")?.parse()?);
+    let frame = Frame::new(tech, sender, kbps.to_string().parse()?, parse_hex(text(record, "data")?)?);
+    let coding = match CODINGS.iter().find(|(_, name)| record["coding"] == *name) {
+        None if !record["coding"].is_null() => {
+            return Err("its coding is unknown; use reverse_polarity or two_subcarriers".into());
+        }
+        known => known.map_or(Coding::Standard, |(coding, _)| *coding),
+    };
+    Ok(Frame {
+        bits: count(record, "bits")?.unwrap_or(frame.bits),
+        coding,
+        active: record["active"] == true,
+        ..frame
+    })
+}
+
+fn status(record: &Value) -> Outcome<Option<Status>> {
+    let bit = count(record, "collision_bit")?.unwrap_or(0);
+    // An error that a later version has added still leaves the frame damaged.
+    let errors = record["errors"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .filter_map(|error| Fault::from_str(error.as_str()?).ok());
+    let faults = errors
+        .map(|fault| if matches!(fault, Fault::Collision { .. }) { Fault::Collision { bit } } else { fault });
+    Ok(match record["status"].as_str().map(Status::from_str).transpose()? {
+        Some(Status::Damaged(_)) => Some(Status::Damaged(faults.collect())),
+        status => status,
+    })
+}

@@ -1,0 +1,152 @@
+//! Frame files as events, and the guesswork that other tools' files need.
+
+use std::path::Path;
+use std::str::FromStr;
+
+use super::{jsonl, pcap, proxmark};
+use crate::phy::Judge;
+use crate::protocol::{Message, nfc_b, nfc_v};
+use crate::{Event, Frame, Sender, Status, Tech};
+
+/// A kind of file that holds frames rather than samples.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Source {
+    /// Our own records.
+    Jsonl,
+    /// pcap or pcapng, with link type 264 (ISO 14443) or 245 (LLCP), or our own.
+    Pcap,
+    /// A Proxmark3 trace.
+    Proxmark,
+}
+
+/// What a frame file holds.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Trace {
+    /// One event for each record, up to any error.
+    pub events: Vec<Event>,
+    /// Why the rest of the file could not be read.
+    pub error: Option<ReadError>,
+}
+
+/// Why a frame file cannot be read to its end. Each message says what to do.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ReadError {
+    /// This line, counted from 1, is wrong for this reason.
+    #[error("line {0}: {1}")]
+    Line(usize, String),
+    /// The file ends inside a record.
+    #[error("it ends inside a record; check that it was saved whole")]
+    CutShort,
+    /// The file is not of its format, for this reason.
+    #[error("{0}; check --input-format, and that the file is not damaged")]
+    Malformed(String),
+    /// Its packets are of this link type.
+    #[error("its link type is {0}, which is not NFC; give a capture of type 264 (ISO 14443) or 245 (LLCP)")]
+    LinkType(u32),
+}
+
+impl FromStr for Source {
+    type Err = ReadError;
+
+    /// Reads `jsonl`, `pcap`, `pcapng`, `pm3` or `trace`.
+    fn from_str(name: &str) -> Result<Self, ReadError> {
+        match name.to_ascii_lowercase().as_str() {
+            "jsonl" => Ok(Self::Jsonl),
+            "pcap" | "pcapng" => Ok(Self::Pcap),
+            "pm3" | "trace" => Ok(Self::Proxmark),
+            _ => Err(ReadError::Malformed(format!("{name:?} is not a format of frame file"))),
+        }
+    }
+}
+
+impl Source {
+    /// The kind of file that has this extension, or else these first bytes.
+    pub fn detect(path: &Path, start: &[u8]) -> Option<Self> {
+        let by_content = match start {
+            [b'{', b'"', ..] => Some(Self::Jsonl),
+            _ => pcap::has_signature(start).then_some(Self::Pcap),
+        };
+        path.extension().and_then(|name| name.to_str()?.parse().ok()).or(by_content)
+    }
+
+    /// Reads a whole file.
+    pub fn read(self, file: &[u8]) -> Trace {
+        match self {
+            Self::Jsonl => jsonl::read(file),
+            Self::Pcap => pcap::read(file),
+            Self::Proxmark => proxmark::read(file),
+        }
+    }
+}
+
+/// Makes frames of records that give only their bytes and their direction.
+#[derive(Debug, Default)]
+pub struct Guesser {
+    /// The technology of the last frame that showed one.
+    tech: Option<Tech>,
+    /// The bits of its last byte that the last command sent, if it was a split SDD_REQ.
+    split: usize,
+    judge: Judge,
+}
+
+impl Guesser {
+    /// `records` lets the first frames take their technology from the first one that shows it.
+    pub fn new<'a>(records: impl IntoIterator<Item = (Sender, &'a [u8])>) -> Self {
+        let blank = Self::default();
+        Self {
+            tech: records.into_iter().find_map(|(sender, data)| blank.evident_tech(sender, data)),
+            ..blank
+        }
+    }
+
+    /// The frame, at its technology's base rate, and its status. `parity` may be empty.
+    pub fn guess(&mut self, sender: Sender, data: &[u8], parity: &[bool]) -> (Frame, Status) {
+        let tech = self.evident_tech(sender, data).or(self.tech).unwrap_or(Tech::A);
+        self.tech = Some(tech);
+        let mut frame = Frame::new(tech, sender, tech.base_rate(), data.to_vec());
+        let split = std::mem::take(&mut self.split);
+        match (tech, sender, data) {
+            (Tech::A, Sender::Poller, [0x93 | 0x95 | 0x97, sel_par @ 0x21..0x68, ..])
+                if usize::from(sel_par >> 4) + 1 == data.len() =>
+            {
+                self.split = usize::from(sel_par & 7);
+                frame.bits -= (8 - self.split) % 8;
+            }
+            (Tech::A, Sender::Listener, [_, ..]) if split > 0 => frame.bits -= split,
+            (Tech::A, Sender::Listener, [..0x10]) => frame.bits = 4,
+            _ => {}
+        }
+        let status = self.judge.status(&frame, parity);
+        (frame, status)
+    }
+
+    /// The technology that a frame's own content shows.
+    fn evident_tech(&self, sender: Sender, data: &[u8]) -> Option<Tech> {
+        let body = &data[..data.len().saturating_sub(2)];
+        if Tech::A.crc_matches(data)
+            || matches!((sender, data), (Sender::Poller, [0x26 | 0x52] | [0x93, 0x20]))
+        {
+            return Some(Tech::A);
+        } else if Tech::F.crc_matches(data) && usize::from(data[0]) == body.len() {
+            return Some(Tech::F);
+        } else if !Tech::B.crc_matches(data) {
+            return None;
+        }
+        // NFC-B and NFC-V share their CRC. Some blocks of the one are commands of the other, so a tie keeps the last.
+        let (is_b, is_v) = match sender {
+            Sender::Poller => (
+                nfc_b::Command::parse(body).is_ok(),
+                nfc_v::Request::parse(body).is_ok_and(|request| {
+                    request.is_standard() && (self.tech != Some(Tech::B) || body[0] & 0xE2 != 0x02)
+                }),
+            ),
+            Sender::Listener => {
+                (nfc_b::SensbRes::parse(body).is_ok(), self.tech != Some(Tech::B) && body[0] < 2)
+            }
+        };
+        Some(if !is_b && (is_v || self.tech == Some(Tech::V)) { Tech::V } else { Tech::B })
+    }
+}

@@ -1,0 +1,94 @@
+//! Records in words, for every format that people read.
+
+use serde_json::Value;
+
+use crate::analyzer::{Device, Fields, Meaning, Message, Summary};
+use crate::{Coding, Fault, Layer, Reception};
+
+/// Whether a character could command a terminal, or reorder the text around it.
+pub fn is_unsafe(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
+}
+
+/// `text` on one line, with control characters spelt out as escapes.
+pub fn printable(text: &str) -> String {
+    let mut safe = String::with_capacity(text.len());
+    text.chars().for_each(|c| if is_unsafe(c) { safe.extend(c.escape_default()) } else { safe.push(c) });
+    safe
+}
+
+/// The name, with the ISO name after it.
+pub fn title(meaning: &Meaning) -> String {
+    meaning.iso_name.map_or_else(|| meaning.name.to_owned(), |iso| format!("{} ({iso})", meaning.name))
+}
+
+/// Fields as `key=value`, safe to print.
+pub fn fields(fields: &Fields) -> String {
+    let pair = |(key, value): (&String, &Value)| {
+        if *value == true { key.clone() } else { format!("{key}={}", self::value(value)) }
+    };
+    fields.iter().map(pair).collect::<Vec<_>>().join(" ")
+}
+
+fn value(value: &Value) -> String {
+    match value {
+        Value::String(text) if text.contains(' ') => format!("\"{}\"", printable(text)),
+        Value::String(text) => printable(text),
+        Value::Array(items) => format!("[{}]", items.iter().map(self::value).collect::<Vec<_>>().join(", ")),
+        Value::Object(object) => format!("{{{}}}", fields(object)),
+        other => other.to_string(),
+    }
+}
+
+/// What is unusual about a frame.
+pub fn remarks(Reception { frame, status, layer, .. }: &Reception) -> Vec<String> {
+    let remarks = [
+        (frame.bits % 8 != 0).then(|| format!("{} bits", frame.bits)),
+        (frame.coding == Coding::ReversePolarity).then(|| "reverse polarity".to_owned()),
+        (frame.coding == Coding::TwoSubcarriers).then(|| "two subcarriers".to_owned()),
+        frame.active.then(|| "Active mode".to_owned()),
+        (*layer == Layer::Llcp).then(|| "LLCP".to_owned()),
+    ];
+    let faults = status.faults().iter().map(|fault| match fault {
+        Fault::Collision { bit } => format!("collision at bit {bit}"),
+        Fault::Uncertain => "too noisy to trust".to_owned(),
+        Fault::Crc | Fault::Bcc => format!("bad {}", fault.to_string().to_uppercase()),
+        Fault::Parity | Fault::Framing => format!("bad {fault}"),
+    });
+    remarks.into_iter().flatten().chain(faults).collect()
+}
+
+/// A message on one line.
+pub fn message(message: &Message) -> String {
+    let name = message.meaning.as_ref().map(|meaning| meaning.name).filter(|&name| name != message.protocol);
+    let size = (message.frames > 1 || message.meaning.is_none()).then(|| {
+        format!(
+            "({} bytes in {} frame{})",
+            message.data.len(),
+            message.frames,
+            if message.frames == 1 { "" } else { "s" }
+        )
+    });
+    let parts = [
+        Some(message.protocol.to_owned()),
+        name.map(str::to_owned),
+        (!message.complete).then(|| "incomplete".to_owned()),
+        size,
+        message.meaning.as_ref().map(|meaning| fields(&meaning.fields)),
+    ];
+    parts.into_iter().flatten().collect::<Vec<_>>().join(" ").trim_end().to_owned()
+}
+
+/// A line for each device: who it is, what it probably is, and what it sent.
+pub fn describe_devices(summary: &Summary) -> Vec<String> {
+    let line = |role: &str, device: &Device| {
+        let techs = device.techs.iter().map(|tech| format!("NFC-{tech}"));
+        let identifiers = device.identifiers.iter().map(|(name, value)| format!("{name} {value}"));
+        let kind = device.kind.map(|kind| format!("probably {kind}"));
+        let about: Vec<String> = techs.chain(identifiers).chain(kind).collect();
+        let plural = if device.frames == 1 { "" } else { "s" };
+        format!("{role} {}: {} frame{plural}, {} damaged", about.join(", "), device.frames, device.damaged)
+    };
+    let poller = (summary.poller.frames > 0).then(|| line("poller  ", &summary.poller));
+    poller.into_iter().chain(summary.listeners.iter().map(|device| line("listener", device))).collect()
+}
