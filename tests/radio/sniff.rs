@@ -83,6 +83,20 @@ fn frames_come_while_it_runs_and_ctrl_c_ends_it_cleanly() {
 }
 
 #[test]
+#[ignore = "needs tshark; .ci/run runs it"]
+fn wireshark_shows_frames_while_it_runs() {
+    let bench = Bench::new(POLL);
+    let mut sniff = bench.command(&format!("sniff --format pcapng {MOCK_RADIO}")).spawn().unwrap();
+    let mut tshark = bench.program("tshark");
+    let mut tshark =
+        tshark.args(["-n", "-l", "-r", "-"]).stdin(sniff.stdout.take().unwrap()).spawn().unwrap();
+    let mut packets = BufReader::new(tshark.stdout.take().unwrap());
+    assert!(read_until(&mut packets, "REQB").contains("ATQA"));
+    press_ctrl_c(&sniff);
+    assert!(sniff.wait().unwrap().success() && tshark.wait().unwrap().success());
+}
+
+#[test]
 fn a_stalled_disk_costs_samples_but_never_holds_up_the_radio() {
     let bench = Bench::new("");
     assert!(bench.program("mkfifo").arg("slow.cs16").status().unwrap().success());

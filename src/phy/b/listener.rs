@@ -25,6 +25,7 @@ pub fn modulate(runs: &[Run]) -> Keying {
 pub fn demodulate(scene: &Scene) -> Option<Candidate> {
     let mut line = Bpsk::acquire(scene)?;
     let reversal = first_reversal(&mut line)?;
+    line.confirm_start(reversal);
     Candidate::best(RATES.into_iter().map(|rate| read(line.clone(), reversal, rate)))
 }
 

@@ -37,6 +37,23 @@ impl<'a> Bpsk<'a> {
         (empty < 2).then_some(line)
     }
 
+    /// Moves the start later if the subcarrier that is unmodulated up to `reversal` does not reach back to it.
+    /// The last edge of a command can pass for the onset of its reply.
+    pub fn confirm_start(&mut self, reversal: Cycles) {
+        let period = Tone::Fc16.period();
+        let settled = self.signal.tone(Tone::Fc16, reversal - SHORTEST_PREAMBLE, SHORTEST_PREAMBLE);
+        let (mut shortfall, mut start) = (0.0, self.start);
+        for at in self.start.up_to(reversal - SHORTEST_PREAMBLE, period) {
+            shortfall += 0.5 - self.signal.tone(Tone::Fc16, at, period).along(settled).min(1.0);
+            if shortfall > 0.0 {
+                (shortfall, start) = (0.0, at + period);
+            }
+        }
+        if start - self.start > SHORTEST_PREAMBLE * 0.5 {
+            self.start = start;
+        }
+    }
+
     /// When the subcarrier stops, given that it is still on at `from` and off by `to`.
     pub fn end(&self, from: Cycles, to: Cycles) -> Cycles {
         let period = Tone::Fc16.period();

@@ -1,0 +1,109 @@
+//! Frame files out and in, and the filters.
+
+use serde_json::Value;
+
+use crate::air::{RATS, SELECT, column, recorded};
+use crate::session::Folder;
+
+fn mixed() -> Folder {
+    recorded(&format!(
+        "{SELECT} {RATS} A:0200B0000002 A<026A82:badcrc REQB B<50A1A2A3A400000000008171 \
+         REQC F<120101FE0000000000010000000000000000 INVENTORY V<000003DDA3B1140104E0"
+    ))
+}
+
+#[test]
+fn our_own_jsonl_and_pcapng_read_back_whole() {
+    let folder = mixed();
+    let original = folder.ok("decode a.wav --format jsonl").stdout;
+    for file in ["a.jsonl", "a.pcapng"] {
+        folder.ok(&format!("decode a.wav -o {file}"));
+        assert_eq!(folder.ok(&format!("decode {file} --format jsonl")).stdout, original);
+        folder.write("no-extension", folder.read(file));
+        assert_eq!(folder.ok("decode no-extension --format jsonl").stdout, original);
+    }
+}
+
+#[test]
+fn a_proxmark_trace_keeps_every_frame() {
+    let folder = mixed();
+    folder.ok("decode a.wav -o a.trace");
+    let [original, copy] =
+        ["a.wav", "a.trace"].map(|file| folder.ok(&format!("decode {file} --format jsonl")));
+    assert_eq!(copy.frames(), original.frames());
+    for (copy, original) in copy.records("frame").iter().zip(original.records("frame")) {
+        assert_eq!(copy["name"], original["name"]);
+        assert!((copy["start_s"].as_f64().unwrap() - original["start_s"].as_f64().unwrap()).abs() < 2e-7);
+    }
+}
+
+/// A little-endian pcap file with these packets, a second apart.
+fn pcap(link_type: u32, packets: &[&[u8]]) -> Vec<u8> {
+    let words = |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<u8>>();
+    let records = (1_700_000_000..).zip(packets).flat_map(|(time, packet)| {
+        [words(&[time, 0, packet.len() as u32, packet.len() as u32]), packet.to_vec()].concat()
+    });
+    words(&[0xA1B2_C3D4, 0x0004_0002, 0, 0, 65535, link_type]).into_iter().chain(records).collect()
+}
+
+#[test]
+fn other_tools_pcap_files() {
+    let folder = Folder::new();
+    // The last packet's CRC was dropped by the tool that captured it.
+    let packets: [&[u8]; 4] =
+        [b"\0\xFC\0\0", b"\0\xFE\0\x01\x26", b"\0\xFF\0\x02\x44\0", b"\0\xFA\0\x02\xE0\x80"];
+    folder.write("a.pcap", pcap(264, &packets));
+    let run = folder.ok("decode a.pcap --format jsonl");
+    assert_eq!(column(&run.records("frame"), "name"), "SENS_REQ SENS_RES RATS");
+    assert_eq!(column(&run.records("field"), "state"), "on");
+
+    folder.write("llcp.pcap", pcap(245, &[b"\0\x01\x11\x20", b"\0\0\0\0"]));
+    assert_eq!(
+        column(&folder.ok("decode llcp.pcap --format jsonl").records("frame"), "name"),
+        "CONNECT SYMM"
+    );
+
+    folder.write("ethernet.pcap", pcap(1, &[&[0; 14]]));
+    folder.refuses("decode ethernet.pcap", 1, &["link type is 1", "264"]);
+}
+
+#[test]
+fn a_damaged_file_gives_what_it_holds_and_says_why() {
+    let folder = mixed();
+    let whole = folder.frames("a.wav");
+    for file in ["a.jsonl", "a.pcapng", "a.trace"] {
+        folder.ok(&format!("decode a.wav -o {file}"));
+        let bytes = folder.read(file);
+        folder.write(file, &bytes[..bytes.len() / 2 + 1]);
+        let run = folder.run(&format!("decode {file} --format jsonl"));
+        assert!(run.frames().len() > 3 && whole.starts_with(&run.frames()), "{file}: {}", run.stdout);
+        assert!(run.stderr.contains("warning: ") || run.stderr.contains("error: "), "{file}: {}", run.stderr);
+    }
+}
+
+#[test]
+fn csv_has_a_row_for_each_record() {
+    let folder = mixed();
+    folder.ok("decode a.wav -o a.csv");
+    let rows: Vec<csv::StringRecord> =
+        csv::Reader::from_path(folder.path("a.csv")).unwrap().records().flatten().collect();
+    let jsonl = folder.ok("decode a.wav --format jsonl").stdout;
+    let records: Vec<Value> = jsonl.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    for (index, key) in [(0, "type"), (6, "data"), (11, "name")] {
+        let cells: Vec<&str> =
+            rows.iter().map(|row| if row[index].is_empty() { "-" } else { &row[index] }).collect();
+        assert_eq!(cells.join(" "), column(&records, key));
+    }
+}
+
+#[test]
+fn filters_select_records_but_not_what_the_analyzer_sees() {
+    let folder = mixed();
+    let names = |filters: &str| {
+        column(&folder.ok(&format!("decode a.wav --format jsonl {filters}")).records("frame"), "name")
+    };
+    assert_eq!(names("--tech b,v --from listener"), "SENSB_RES INVENTORY_RES");
+    assert_eq!(names("--status damaged"), "-");
+    assert_eq!(names("--since 5.4ms --until 0.0057"), "SENS_RES SDD_REQ");
+    folder.refuses("decode a.wav --from nobody", 2, &["poller", "listener"]);
+}
