@@ -17,8 +17,9 @@ const PROBE_DELAY: f32 = 0.15;
 const PROBE_INDEX: (f32, f32) = (0.35, 15.0);
 /// The samples after an edge within which ringing dies away, about 3 µs.
 const RINGING: usize = 20;
-/// A receiver's filter rings by up to 9 % on a sharp edge.
-const FILTER_RINGING: f32 = 10.0;
+/// A receiver's filter rings by up to 9 % on a sharp edge, and by more when it is so narrow that the
+/// ringing of several edges adds up: points, and points per microsecond of sample period.
+const FILTER_RINGING: (f32, f32) = (10.0, 12.0);
 
 /// Something that is measured on a frame's modulation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -124,12 +125,17 @@ pub fn measure(signal: &Signal, noise: &Noise, heard: &Reception, resolution: Cy
         time(Quantity::RiseTime, (Edge::Rise, share(0.1)), (Edge::Rise, share(0.9)));
     }
     let noise_peak = 200.0 * deviation / (high - low);
-    add(Quantity::Overshoot, FILTER_RINGING + noise_peak, &|pulse| {
-        // A receiver's gain control can lift the upper level through a frame, so each edge has its own.
-        let plateau = samples[pulse.rise..].iter().take(RINGING).take_while(|&&sample| sample > share(0.5));
-        let settled = samples[pulse.rise + plateau.clone().count() * 3 / 4].max(high);
-        Some((100.0 * (plateau.copied().reduce(f32::max)? - settled) / (settled - low)).max(0.0))
-    });
+    add(
+        Quantity::Overshoot,
+        FILTER_RINGING.0 + FILTER_RINGING.1 * micros(resolution) + noise_peak,
+        &|pulse| {
+            // A receiver's gain control can lift the upper level through a frame, so each edge has its own.
+            let plateau =
+                samples[pulse.rise..].iter().take(RINGING).take_while(|&&sample| sample > share(0.5));
+            let settled = samples[pulse.rise + plateau.clone().count() * 3 / 4].max(high);
+            Some((100.0 * (plateau.copied().reduce(f32::max)? - settled) / (settled - low)).max(0.0))
+        },
+    );
     shape
 }
 
