@@ -1,8 +1,8 @@
 //! An NFC receiver and modulator for software-defined radios: NFC-A, B, F and V, and NFCIP-1.
 //!
 //! A [`Receiver`] turns samples into [`Event`]s. A [`Transmitter`] turns a [`Script`] of frames into
-//! samples. An [`analyzer::Analyzer`] says what the events mean. None of them does any I/O;
-//! [`capture`] reads and writes sample files, and [`report`] frame files.
+//! samples. An [`analyzer::Analyzer`] says what the events mean, and [`activity`] holds
+//! conversations. None of them does any I/O; [`capture`] reads and writes sample files, and [`report`] frame files.
 //!
 //! ```
 //! use nfcscope::{BitRate, Event, Frame, Layout, Receiver, Script, Sender, Tech, Transmitter};
@@ -22,12 +22,14 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+pub mod activity;
 pub mod analyzer;
 pub mod capture;
 mod frame;
 mod phy;
 mod protocol;
 pub mod report;
+mod typed_hex;
 
 pub use frame::{
     BitRate, Coding, Event, Fault, FieldChange, Frame, Gap, Layer, Reception, Sender, Skip, Status, Tech,

@@ -5,26 +5,11 @@ use super::turn::{Context, Said, Turn, payload};
 use crate::Sender;
 use crate::protocol::ndef::Ndef;
 use crate::protocol::nfc_f::Packet;
+use crate::protocol::tag::{Layout, NDEF_SERVICES};
 use crate::protocol::{Message as _, nfc_f, type2};
 
 /// The most bytes of a tag that are kept.
 const LARGEST: usize = 1 << 17;
-/// The services through which a Type 3 tag's NDEF blocks are read and written.
-const NDEF_SERVICES: [u16; 2] = [0x000B, 0x0009];
-
-/// Where a type of tag keeps its NDEF message.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Layout {
-    /// In a TLV, after four blocks of header.
-    Type2,
-    /// From block 1, with its length in block 0.
-    Type3,
-    /// In a file, after its length.
-    Type4,
-    /// In a TLV, after the capability container.
-    Type5,
-}
-
 #[derive(Debug, Default)]
 pub struct TagMemory {
     bytes: Vec<Option<u8>>,
@@ -131,50 +116,10 @@ impl TagMemory {
         message
     }
 
-    fn get(&self, offset: usize, len: usize) -> Option<Vec<u8>> {
-        self.bytes.get(offset..offset.checked_add(len)?)?.iter().copied().collect()
-    }
-
-    fn number(&self, offset: usize, len: usize) -> Option<usize> {
-        Some(self.get(offset, len)?.iter().fold(0, |number, &byte| number << 8 | usize::from(byte)))
-    }
-
     fn ndef(&self, layout: Layout) -> Option<Vec<u8>> {
-        match layout {
-            Layout::Type2 => self.tlv(4 * type2::BLOCK_LEN),
-            Layout::Type3 => {
-                let is_attribute_block =
-                    self.get(0, 14)?.iter().map(|&byte| usize::from(byte)).sum::<usize>()
-                        == self.number(14, 2)?;
-                // The version is 1.x, and a write is not under way.
-                (is_attribute_block && self.number(0, 1)? >> 4 == 1 && self.number(9, 1)? == 0)
-                    .then_some(())?;
-                self.get(nfc_f::BLOCK_LEN, self.number(11, 3)?)
-            }
-            // Any file may start with two zeros, so an empty message is not taken as one.
-            Layout::Type4 => self.get(2, self.number(0, 2)?).filter(|message| !message.is_empty()),
-            // The capability container is 8 bytes long if its third is zero.
-            Layout::Type5 => self.tlv(if self.number(2, 1) == Some(0) { 8 } else { 4 }),
-        }
-    }
-
-    /// The value of the NDEF TLV, after any padding and control TLVs from `offset`.
-    fn tlv(&self, mut offset: usize) -> Option<Vec<u8>> {
-        loop {
-            let kind = self.number(offset, 1)?;
-            if kind == 0 {
-                offset += 1;
-                continue;
-            }
-            let (value, len) = match self.number(offset + 1, 1)? {
-                0xFF => (offset + 4, self.number(offset + 2, 2)?),
-                len => (offset + 2, len),
-            };
-            match kind {
-                0x03 => return self.get(value, len),
-                0x01 | 0x02 | 0xFD => offset = value + len,
-                _ => return None,
-            }
-        }
+        let mut get =
+            |offset: usize, len: usize| self.bytes.get(offset..offset + len)?.iter().copied().collect();
+        // Any file may start with two zeros, so in a Type 4 tag an empty message is not taken as one.
+        layout.message(&mut get).filter(|message| layout != Layout::Type4 || !message.is_empty())
     }
 }

@@ -5,10 +5,9 @@ use std::collections::BTreeMap;
 use super::memory::{TagMemory, ndef_in};
 use super::record::Message;
 use crate::Sender;
+use crate::protocol::tag::CAPABILITY_CONTAINER;
 use crate::protocol::{Message as _, apdu, llcp, native, snep};
 
-/// The file that describes a Type 4 tag, and so holds no NDEF.
-const CAPABILITY_CONTAINER: [u8; 2] = [0xE1, 0x03];
 /// The most bytes of SNEP that are gathered, and the most connections followed at once.
 const LONGEST_SNEP: usize = 1 << 20;
 const MOST_CONNECTIONS: usize = 8;

@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::io;
 use std::process::ExitCode;
 
+use nfcscope::activity;
 use nfcscope::capture::CaptureError;
 
 use crate::radio::RadioError;
@@ -47,5 +48,14 @@ impl Failure {
 impl From<RadioError> for Failure {
     fn from(error: RadioError) -> Self {
         Self::Failed(error.to_string())
+    }
+}
+
+impl From<activity::Error> for Failure {
+    fn from(error: activity::Error) -> Self {
+        match error {
+            activity::Error::Unusable(message) => Self::Usage(message),
+            error => Self::Failed(error.to_string()),
+        }
     }
 }

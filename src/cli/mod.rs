@@ -1,18 +1,25 @@
 //! The command line. Each subcommand parses its options, wires stages together and prints.
 
 mod analysis;
+mod capture;
 mod check;
 mod console;
 mod decode;
 mod destination;
 mod devices;
+mod duplex;
+mod errand;
 mod failure;
 mod filter;
 mod input;
+mod occupancy;
 mod output;
 mod pipeline;
+mod poll;
 mod recorder;
+mod scenario;
 mod script;
+mod simulate;
 mod sniff;
 mod spectrum;
 mod synth;
@@ -54,6 +61,10 @@ enum Command {
     Synth(synth::Options),
     /// Send frames or a capture through a radio
     Transmit(transmit::Options),
+    /// Put a poller and listeners in one field, and write the capture
+    Simulate(simulate::Options),
+    /// Find and read cards through a radio
+    Poll(poll::Options),
 }
 
 pub fn run() -> ExitCode {
@@ -65,6 +76,8 @@ pub fn run() -> ExitCode {
         Ok(Command::Spectrum(options)) => spectrum::run(&options),
         Ok(Command::Synth(options)) => synth::run(&options),
         Ok(Command::Transmit(options)) => transmit::run(&options),
+        Ok(Command::Simulate(options)) => simulate::run(&options),
+        Ok(Command::Poll(options)) => poll::run(&options),
         // Our parsers' own messages say what to do, so clap's pointer to --help is left off.
         Err(error) if error.kind() == ErrorKind::ValueValidation => {
             let message = error.to_string();

@@ -6,25 +6,16 @@ use std::time::Duration;
 
 use crossbeam_channel::bounded;
 use nfcscope::capture::Format;
-use nfcscope::{Complex32, Hertz, SampleRate};
-use nfcscope_dsp::Periodogram;
+use nfcscope::{Hertz, SampleRate};
 
 use super::console::say;
+use super::occupancy::{self, LISTEN};
 use super::script::{self, Times};
 use super::waveform::{BLOCK, Material, Programme};
 use super::{Again, Failure, count, input, is_standard_stream, parse_time, stop_on_signal, tuning};
 use crate::radio::{Direction, Radio, Settings, Setup};
 use crate::stream::{Chunk, Stop};
 
-/// How long to listen for another field. The standards ask for T_IDT + n × T_RFW, at most 0.42 ms
-/// (NFCIP-1 11.1.1, NFCIP-2 clause 9); this also outlasts a reader's field reset of about 5 ms.
-const LISTEN: Duration = Duration::from_millis(20);
-/// A line counts as a field from this power, -50 dBFS, and this far above the noise in its bin. The
-/// standards' threshold is a field strength, which a coil of unknown size cannot measure.
-const FIELD_POWER: f32 = 1e-5;
-const FIELD_OVER_NOISE: f32 = 100.0;
-/// How far from 13.56 MHz that line may be: the carrier's tolerance and the radio's error.
-const FIELD_REACH: Hertz = Hertz(15e3);
 /// Seconds of waveform made ahead of the radio.
 const AHEAD: f64 = 0.25;
 
@@ -138,16 +129,10 @@ fn avoid_collision(radio: &Radio, settings: &Settings, transmitter: &Setup) -> R
     drop(stream);
     input::conclude(None, end)?;
 
-    let mut spectrum = Periodogram::new(setup.rate);
-    for segment in bytemuck::cast_slice::<_, Complex32>(&values).chunks_exact(spectrum.power().len()) {
-        spectrum.process(segment);
-        let (_, power) = spectrum.line(setup.offset, FIELD_REACH);
-        if power > FIELD_POWER.max(FIELD_OVER_NOISE * spectrum.noise()) {
-            let level = 10.0 * power.log10();
-            return Err(Failure::Failed(format!(
-                "another field is on ({level:.0} dBFS), so nothing was sent; switch that device off or move away, or give --no-listen"
-            )));
-        }
+    if let Some(level) = occupancy::field_in(&values, &setup) {
+        return Err(Failure::Failed(format!(
+            "another field is on ({level:.0} dBFS), so nothing was sent; switch that device off or move away, or give --no-listen"
+        )));
     }
     if !radio.is_full_duplex(channel) {
         // Its one tuner has been moved for listening.

@@ -46,7 +46,7 @@ pub struct Options {
     setting: Vec<(String, String)>,
 }
 
-fn parse_gain(text: &str) -> Result<(Option<String>, f64), &'static str> {
+pub fn parse_gain(text: &str) -> Result<(Option<String>, f64), &'static str> {
     let (stage, db) =
         text.split_once('=').map_or((None, text), |(stage, db)| (Some(stage.trim().to_owned()), db));
     Ok((stage, db.trim().parse().map_err(|_| "give decibels, as in 30 or LNA=16")?))
@@ -54,6 +54,14 @@ fn parse_gain(text: &str) -> Result<(Option<String>, f64), &'static str> {
 
 fn parse_setting(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=').map(|(key, value)| (key.to_owned(), value.to_owned())).ok_or("write it as KEY=VALUE")
+}
+
+/// Sets a radio up, and reports what it took.
+pub fn configure(radio: &Radio, direction: Direction, settings: &Settings) -> Result<Setup, Failure> {
+    let setup = radio.configure(direction, settings)?;
+    setup.warnings.iter().for_each(|warning| warn(warning));
+    say(&setup.summary);
+    Ok(setup)
 }
 
 impl Options {
@@ -72,12 +80,10 @@ impl Options {
         }
     }
 
-    /// Opens and sets up the radio, and reports what it took.
+    /// Opens and sets up the radio.
     pub fn open(&self, direction: Direction) -> Result<(Radio, Setup), Failure> {
         let radio = Radio::open(self.device.as_deref().unwrap_or_default(), warn)?;
-        let setup = radio.configure(direction, &self.settings())?;
-        setup.warnings.iter().for_each(|warning| warn(warning));
-        say(&setup.summary);
+        let setup = configure(&radio, direction, &self.settings())?;
         Ok((radio, setup))
     }
 

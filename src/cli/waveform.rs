@@ -13,11 +13,11 @@ use super::{Failure, input};
 /// Samples per block.
 pub const BLOCK: usize = 1 << 14;
 /// The carrier's amplitude as a share of full scale, which leaves room for overshoot.
-const CARRIER: f32 = 0.8;
+pub const CARRIER: f32 = 0.8;
 /// The length of the filter that brings a capture to the radio's rate.
 const FILTER_SPAN: usize = 16;
 /// Bare carrier on each side of the part of a script that repeats, so that the joins are seamless.
-const JOIN: f64 = 50e-6;
+pub const JOIN: f64 = 50e-6;
 
 pub enum Material {
     Frames(Script),

@@ -16,13 +16,14 @@ mod v;
 mod vector;
 
 pub(crate) use a::ends_in_one;
-pub(crate) use cycles::Cycles;
+pub(crate) use cycles::{Cycles, sample_rate};
 pub(crate) use judge::{Judge, air_time};
 pub use receiver::Receiver;
 pub use rx::details::{Details, Overview, Waveform};
 pub use rx::front_end::Layout;
 pub use rx::shape::{Measurement, Quantity};
 pub use transmitter::Transmitter;
-pub(crate) use tx::delays::idle_chips;
+pub(crate) use tx::delays::{self, idle_chips};
 pub use tx::script::Script;
+pub(crate) use tx::script::{Field, Placed};
 pub use tx::transmission::{Flaws, ScriptError, Start, Strength, Transmission};

@@ -16,6 +16,7 @@ pub mod nfc_dep;
 pub mod nfc_f;
 pub mod nfc_v;
 pub mod snep;
+pub mod tag;
 #[cfg(test)]
 mod tests;
 pub mod tlv;
@@ -43,10 +44,6 @@ pub trait Message: Sized {
     fn read(bytes: &mut Cursor) -> Parsed<Self>;
 
     /// The bytes of the message.
-    #[cfg_attr(
-        not(test),
-        allow(dead_code, reason = "the analyzer only listens; the tests hold this to `parse`")
-    )]
     fn emit(&self) -> Vec<u8>;
 
     /// Its name and fields, for people.

@@ -101,6 +101,21 @@ fn utf16(bytes: &[u8]) -> String {
 }
 
 impl Ndef {
+    pub fn uri(uri: &str) -> Self {
+        let fitting = (0..).zip(URI_PREFIXES).filter(|(_, prefix)| uri.starts_with(prefix));
+        let (code, prefix) = fitting.max_by_key(|(_, prefix)| prefix.len()).unwrap_or_default();
+        Self::well_known(b'U', [&[code], &uri.as_bytes()[prefix.len()..]].concat())
+    }
+
+    /// In UTF-8, marked as English.
+    pub fn text(text: &str) -> Self {
+        Self::well_known(b'T', [b"\x02en", text.as_bytes()].concat())
+    }
+
+    fn well_known(name: u8, payload: Vec<u8>) -> Self {
+        let header = BEGIN | END | if payload.len() < 256 { SHORT } else { 0 } | 1;
+        Self(vec![Record { header, type_name: vec![name], id: Vec::new(), payload }])
+    }
     fn describe(&self, depth: usize) -> Vec<Value> {
         let whole = self.0.chunk_by(|before, _| before.header & CHUNKED != 0).map(|chunks| Record {
             payload: chunks.iter().flat_map(|chunk| &chunk.payload).copied().collect(),

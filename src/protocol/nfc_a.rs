@@ -113,6 +113,23 @@ impl Message for SensRes {
 }
 
 impl Cln {
+    /// These bytes with their BCC.
+    pub fn of([a, b, c, d]: [u8; 4]) -> Self {
+        Self([a, b, c, d, a ^ b ^ c ^ d])
+    }
+
+    /// The cascade levels of an NFCID1 of 4, 7 or 10 bytes.
+    pub fn levels(nfcid1: &[u8]) -> Vec<Self> {
+        let Some((first, &last)) = nfcid1.split_last_chunk() else { return Vec::new() };
+        first
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&[a, b, c]| [CASCADE_TAG, a, b, c])
+            .chain([last])
+            .map(Self::of)
+            .collect()
+    }
     /// The bytes of the NFCID1, without cascade tag or BCC.
     pub fn part(&self) -> &[u8] {
         &self.0[usize::from(self.0[0] == CASCADE_TAG)..4]

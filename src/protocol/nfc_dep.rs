@@ -10,6 +10,11 @@ pub fn most_bytes(lr: u8) -> usize {
     64 * (usize::from(lr & 3) + 1)
 }
 
+/// The data that a pdu can always carry under `lr`: CMD0 and CMD1 are counted too, as the NFC Forum does, and PFB, DID and NAD.
+pub fn room(lr: u8) -> usize {
+    most_bytes(lr).min(254) - 5
+}
+
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Packet {
     AtrReq(Attributes),

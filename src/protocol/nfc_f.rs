@@ -4,6 +4,15 @@ use super::{Cursor, Malformed, Meaning, Message, Parsed, hex};
 
 pub type Nfcid2 = [u8; 8];
 pub const BLOCK_LEN: usize = 16;
+/// One time slot after SENSF_REQ, in carrier cycles (NFCIP-1 11.2.2.3).
+pub const SLOT: u32 = 256 * 64;
+
+/// How the NFCID2 of an NFC-DEP target starts.
+pub const NFC_DEP_PREFIX: [u8; 2] = [0x01, 0xFE];
+
+pub fn is_for_nfc_dep(nfcid2: &Nfcid2) -> bool {
+    nfcid2.starts_with(&NFC_DEP_PREFIX)
+}
 
 /// FeliCa's other commands and their responses, by the command's code.
 const OTHERS: [(u8, &str, &str); 15] = [

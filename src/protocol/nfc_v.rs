@@ -10,8 +10,18 @@ use super::{Cursor, Malformed, Meaning, Message, Parsed, hex, name_of};
 /// A UID in air order, lowest byte first.
 pub type Uid = [u8; 8];
 
-const INVENTORY: u8 = 0x01;
-const GET_SYSTEM_INFO: u8 = 0x2B;
+pub const INVENTORY: u8 = 0x01;
+pub const STAY_QUIET: u8 = 0x02;
+pub const READ_SINGLE_BLOCK: u8 = 0x20;
+pub const SELECT: u8 = 0x25;
+pub const RESET_TO_READY: u8 = 0x26;
+pub const GET_SYSTEM_INFO: u8 = 0x2B;
+pub const EXTENDED_READ_SINGLE_BLOCK: u8 = 0x30;
+/// A request's flags. One bit means ONE_SLOT in an inventory, and ADDRESSED otherwise.
+pub const HIGH_RATE: u8 = 0x02;
+pub const IS_INVENTORY: u8 = 0x04;
+pub const ONE_SLOT: u8 = 0x20;
+const ADDRESSED: u8 = 0x20;
 const CUSTOM: std::ops::RangeInclusive<u8> = 0xA0..=0xDF;
 
 /// What a command's parameters start with.
@@ -26,14 +36,14 @@ enum Takes {
 
 const COMMANDS: [(u8, &str, &str, Takes); 23] = [
     (INVENTORY, "INVENTORY_REQ", "INVENTORY_RES", Takes::Other),
-    (0x02, "SLPV_REQ", "SLPV_RES", Takes::Other),
-    (0x20, "READ_SINGLE_BLOCK_REQ", "READ_SINGLE_BLOCK_RES", Takes::Block(1)),
+    (STAY_QUIET, "SLPV_REQ", "SLPV_RES", Takes::Other),
+    (READ_SINGLE_BLOCK, "READ_SINGLE_BLOCK_REQ", "READ_SINGLE_BLOCK_RES", Takes::Block(1)),
     (0x21, "WRITE_SINGLE_BLOCK_REQ", "WRITE_SINGLE_BLOCK_RES", Takes::Block(1)),
     (0x22, "LOCK_BLOCK_REQ", "LOCK_BLOCK_RES", Takes::Block(1)),
     (0x23, "READ_MULTIPLE_BLOCKS_REQ", "READ_MULTIPLE_BLOCKS_RES", Takes::Blocks(1)),
     (0x24, "WRITE_MULTIPLE_BLOCKS_REQ", "WRITE_MULTIPLE_BLOCKS_RES", Takes::Blocks(1)),
-    (0x25, "SELECT_REQ", "SELECT_RES", Takes::Other),
-    (0x26, "RESET_TO_READY_REQ", "RESET_TO_READY_RES", Takes::Other),
+    (SELECT, "SELECT_REQ", "SELECT_RES", Takes::Other),
+    (RESET_TO_READY, "RESET_TO_READY_REQ", "RESET_TO_READY_RES", Takes::Other),
     (0x27, "WRITE_AFI_REQ", "WRITE_AFI_RES", Takes::Other),
     (0x28, "LOCK_AFI_REQ", "LOCK_AFI_RES", Takes::Other),
     (0x29, "WRITE_DSFID_REQ", "WRITE_DSFID_RES", Takes::Other),
@@ -41,7 +51,12 @@ const COMMANDS: [(u8, &str, &str, Takes); 23] = [
     (GET_SYSTEM_INFO, "GET_SYSTEM_INFO_REQ", "GET_SYSTEM_INFO_RES", Takes::Other),
     (0x2C, "GET_SECURITY_STATUS_REQ", "GET_SECURITY_STATUS_RES", Takes::Blocks(1)),
     (0x2D, "FAST_READ_MULTIPLE_BLOCKS_REQ", "FAST_READ_MULTIPLE_BLOCKS_RES", Takes::Blocks(1)),
-    (0x30, "EXTENDED_READ_SINGLE_BLOCK_REQ", "EXTENDED_READ_SINGLE_BLOCK_RES", Takes::Block(2)),
+    (
+        EXTENDED_READ_SINGLE_BLOCK,
+        "EXTENDED_READ_SINGLE_BLOCK_REQ",
+        "EXTENDED_READ_SINGLE_BLOCK_RES",
+        Takes::Block(2),
+    ),
     (0x31, "EXTENDED_WRITE_SINGLE_BLOCK_REQ", "EXTENDED_WRITE_SINGLE_BLOCK_RES", Takes::Block(2)),
     (0x32, "EXTENDED_LOCK_BLOCK_REQ", "EXTENDED_LOCK_BLOCK_RES", Takes::Block(2)),
     (0x33, "EXTENDED_READ_MULTIPLE_BLOCKS_REQ", "EXTENDED_READ_MULTIPLE_BLOCKS_RES", Takes::Blocks(2)),
@@ -93,8 +108,13 @@ pub fn printed(uid: Uid) -> String {
 }
 
 impl Request {
+    /// For one tag, with its reply at the high rate.
+    pub fn addressed(command: u8, uid: Uid, parameters: Vec<u8>) -> Self {
+        Self { flags: HIGH_RATE | ADDRESSED, command, prefix: None, uid: Some(uid), parameters }
+    }
+
     pub fn is_inventory(&self) -> bool {
-        self.flags & 0x04 != 0
+        self.flags & IS_INVENTORY != 0
     }
 
     /// For a read, this puts a security byte before each block.
@@ -168,7 +188,7 @@ impl Message for Request {
                 "bit 8 zero",
                 "ISO 15693-3 7.3.1",
             );
-        meaning.iso_name = name_of(&[(INVENTORY, "Inventory"), (0x02, "Stay quiet")], self.command);
+        meaning.iso_name = name_of(&[(INVENTORY, "Inventory"), (STAY_QUIET, "Stay quiet")], self.command);
         let mut parameters = Cursor::new(&self.parameters);
         match (self.is_inventory(), parameters.byte_if(bit(0x10)), parameters.byte()) {
             (true, Ok(afi), Ok(mask_bits)) => meaning

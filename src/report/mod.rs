@@ -2,7 +2,7 @@
 //! In: jsonl, pcap, pcapng and Proxmark3 traces.
 
 mod csv;
-mod hex;
+
 mod html;
 mod jsonl;
 mod pcap;
@@ -13,10 +13,10 @@ mod words;
 
 use std::io::{self, Write};
 
-pub use hex::{HexError, parse_hex};
-pub use jsonl::read_frames;
+pub use crate::typed_hex::{HexError, parse_hex};
+pub use jsonl::{decode_text, json_line, read_frames};
 pub use trace::{ReadError, Source, Trace};
-pub use words::{describe_devices, printable};
+pub use words::{describe_devices, fields as describe_fields, printable};
 
 use crate::analyzer::{Record, Summary};
 

@@ -3,6 +3,7 @@
 
 mod bench;
 mod hackrf;
+mod poll;
 mod record;
 #[path = "../cli/session.rs"]
 #[allow(dead_code, reason = "the command-line tests use the rest")]

@@ -8,6 +8,9 @@
 //   heard_at=HZ       where that carrier is on the radio's dial (13560000)
 //   lowest=HZ         the lowest frequency that the radio tunes to
 //   sent=FILE         receives the transmitted samples, as cf32
+//   echo=PIPE         cf32 to hear in place of air, with its carrier at 0 Hz. Until some arrives there is silence
+//   duplex=0          says that it is half duplex
+//   strict=1          reports an underflow for each write that comes too late
 //   log=FILE          receives a line for each setting and each change of a stream
 //   partial=1         reads and writes move an uneven part of what is asked
 //   timeouts=1        every third read or write times out
@@ -22,6 +25,8 @@
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Logger.hpp>
 #include <SoapySDR/Registry.hpp>
+#include <fcntl.h>
+#include <unistd.h>
 #include <chrono>
 #include <cmath>
 #include <complex>
@@ -48,6 +53,9 @@ class Mock : public SoapySDR::Device {
     } chains[2];
     std::vector<std::complex<short>> air;
     std::ofstream sent;
+    int echo = -1, late_writes = 0;
+    std::vector<char> echoed;
+    bool echoing = false;
     bool overflowed = false, underflowed = false, burst_ended = false;
 
     double number(const char *key, double otherwise = 0) const { return args.count(key) ? std::stod(args.at(key)) : otherwise; }
@@ -80,11 +88,29 @@ class Mock : public SoapySDR::Device {
         }
     }
 
+    // Fills `air` with up to `count` samples from the pipe, and returns how many there are.
+    size_t load_echo(size_t count) {
+        const Chain &rx = chains[SOAPY_SDR_RX];
+        const size_t kept = echoed.size();
+        echoed.resize(count * sizeof(Sample));
+        echoed.resize(kept + std::max<ssize_t>(0, read(echo, echoed.data() + kept, echoed.size() - kept)));
+        echoing |= !echoed.empty();
+        air.assign(echoing ? echoed.size() / sizeof(Sample) : count, 0);
+        if (!echoing) return count;
+        for (size_t n = 0; n < air.size(); n++) {
+            const double turns = std::fmod((13.56e6 - rx.frequency) / rx.rate * (rx.position + n), 1.0);
+            const Sample sample = reinterpret_cast<Sample *>(echoed.data())[n] * std::polar(32767.0f, float(2 * M_PI * turns));
+            air[n] = {short(std::lround(sample.real())), short(std::lround(sample.imag()))};
+        }
+        echoed.erase(echoed.begin(), echoed.begin() + air.size() * sizeof(Sample));
+        return air.size();
+    }
+
 public:
     explicit Mock(const SoapySDR::Kwargs &args) : args(args) {}
 
     size_t getNumChannels(int) const override { return 2; }
-    bool getFullDuplex(int, size_t) const override { return true; }
+    bool getFullDuplex(int, size_t) const override { return number("duplex", 1); }
     bool hasHardwareTime(const std::string &) const override { return number("clock", 1); }
     std::string getNativeStreamFormat(int, size_t, double &full_scale) const override { return full_scale = 32768, SOAPY_SDR_CS16; }
     size_t getStreamMTU(SoapySDR::Stream *) const override { return MTU; }
@@ -116,7 +142,7 @@ public:
     SoapySDR::Stream *setupStream(int d, const std::string &format, const std::vector<size_t> &channels, const SoapySDR::Kwargs &) override {
         if (format != (d == SOAPY_SDR_RX ? SOAPY_SDR_CS16 : SOAPY_SDR_CF32)) throw std::runtime_error("no format " + format);
         log(d, "channel", channels.at(0));
-        if (d == SOAPY_SDR_RX) load_air();
+        if (d == SOAPY_SDR_RX) load_air(), echo = open(text("echo").c_str(), O_RDONLY | O_NONBLOCK);
         else sent.open(text("sent"), std::ios::binary);
         return reinterpret_cast<SoapySDR::Stream *>(&chains[d]);
     }
@@ -152,9 +178,11 @@ public:
         // Sleeping a millisecond longer than needed saves a system call on most reads.
         if (const double early = (rx.position + count) / rx.rate - elapsed(rx); early > 0) sleep(early + 1e-3);
 
+        if (echo >= 0 && !(count = load_echo(count))) return SOAPY_SDR_TIMEOUT;
+
         auto *out = static_cast<std::complex<short> *>(buffers[0]);
         const bool loops = number("loop") && !air.empty();
-        size_t at = loops ? rx.position % air.size() : rx.position;
+        size_t at = echo >= 0 ? 0 : loops ? rx.position % air.size() : rx.position;
         for (size_t n = 0; n < count; n++, at++) {
             if (loops && at == air.size()) at = 0;
             out[n] = at < air.size() ? air[at] : 0;
@@ -169,6 +197,7 @@ public:
         const size_t count = portion(tx, asked, timeout_us);
         if (!count) return SOAPY_SDR_TIMEOUT;
         if (burst_ended) log("tx written after the end of the burst");
+        if (number("strict") && tx.position && elapsed(tx) * tx.rate > tx.position) late_writes++;
         sleep(tx.position / tx.rate - BUFFER - elapsed(tx));
         sent.write(static_cast<const char *>(buffers[0]), count * sizeof(Sample));
         tx.position += count;
@@ -180,6 +209,7 @@ public:
     int readStreamStatus(SoapySDR::Stream *, size_t &, int &flags, long long &, long) override {
         const Chain &tx = chains[SOAPY_SDR_TX];
         if (!underflowed && tx.position >= number("underflow_at", INFINITY)) return underflowed = true, SOAPY_SDR_UNDERFLOW;
+        if (late_writes) return late_writes--, SOAPY_SDR_UNDERFLOW;
         if (burst_ended && elapsed(tx) * tx.rate >= tx.position) return flags = SOAPY_SDR_END_BURST, 0;
         return SOAPY_SDR_TIMEOUT;
     }

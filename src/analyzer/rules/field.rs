@@ -2,7 +2,7 @@
 
 use super::{NO_UPPER_LIMIT, Verdicts, precision};
 use crate::analyzer::turn::{Context, Said, Turn};
-use crate::phy::Cycles;
+use crate::phy::{Cycles, delays};
 use crate::protocol::nfc_dep::Packet;
 use crate::{FieldChange, Seconds, Sender, Tech};
 
@@ -16,9 +16,9 @@ const T_IRFG: Cycles = Cycles::from_micros(5_000.0);
 /// In cycles: T_IDT, T_AD at its least and most, T_RFW, T_ARFG and T_NRF,MAX (Activity table 26).
 const T_IDT: f64 = 4096.0;
 const T_AD: [f64; 2] = [768.0, 2559.0];
-const T_RFW: f64 = 512.0;
+const T_RFW: f64 = delays::T_RFW as f64;
 const T_ARFG: f64 = 1025.0;
-const T_NRF_MAX: f64 = 4607.0;
+const T_NRF_MAX: f64 = delays::T_NRF_MAX as f64;
 /// A field takes a few microseconds to build up and to die away.
 const PRECISION: Option<Seconds> = Some(Seconds(3e-6));
 
@@ -70,7 +70,7 @@ impl FieldRules {
                 verdicts.at = before.map_or(change.at, |before| before.at);
                 off_for
                     .into_iter()
-                    .filter(|_| !self.may_be_active)
+                    .filter(|time| !self.may_be_active && time.0 > 2.0 * T_NRF_MAX)
                     .for_each(|time| check_reset(time, verdicts));
             }
             (None, Some(turn)) => {

@@ -232,7 +232,11 @@ impl Terms {
             }
             return;
         }
-        if let Some((command, request)) = request {
+        // An attention response to anything else answers a request that was missed.
+        let is_attention = |pdu: &Pdu| pdu.kind == nfc_dep::Kind::Attention;
+        if let Some((command, request)) =
+            request.filter(|(_, request)| is_attention(request) == is_attention(pdu))
+        {
             self.check_wait(("waiting-time", "NFCIP-1 12.5.1.2.1"), command, turn, request.rtox(), verdicts);
         }
         if is_numbered(pdu) {

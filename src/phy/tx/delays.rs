@@ -11,6 +11,11 @@ pub const T_ADT: i64 = 832;
 /// Active mode: a field is up for T_ARFG, more than 1024 cycles, before its frame (NFCIP-1 11.1.2).
 pub const T_ARFG: i64 = 1088;
 
+/// One slot of RF collision avoidance (NFCIP-1 11.1.1).
+pub const T_RFW: i64 = 512;
+/// Active mode: the longest that both fields are off before a reply (Activity table 26).
+pub const T_NRF_MAX: i64 = 4607;
+
 /// Between two frames from the same side. It exceeds the sense guard time (NFCIP-1 11.2.1.4) and the
 /// millisecond in which a listener may object to SLP_REQ.
 const UNANSWERED: i64 = micros(1_100.0);

@@ -4,7 +4,7 @@ mod read;
 
 use std::io::{self, Write};
 
-pub use read::{read, read_event, read_frames};
+pub use read::{decode_text, read, read_event, read_frames};
 use serde_json::{Value, json};
 
 use super::Encoder;
@@ -19,8 +19,13 @@ pub struct Lines;
 
 impl Encoder for Lines {
     fn encode(&mut self, records: &[Record], out: &mut Vec<u8>) -> io::Result<()> {
-        records.iter().filter_map(object).try_for_each(|object| writeln!(out, "{}", line(&object, is_unsafe)))
+        records.iter().filter_map(object).try_for_each(|object| writeln!(out, "{}", json_line(&object)))
     }
+}
+
+/// JSON on one line, in which nothing can command a terminal.
+pub fn json_line(value: &Value) -> String {
+    line(value, is_unsafe)
 }
 
 /// JSON text in which the characters that `needs_escape` picks are escaped. They can occur only inside strings.

@@ -110,8 +110,8 @@ fn each_record(file: &[u8], mut take: impl FnMut(usize, &Value) -> Outcome<()>) 
     Ok(())
 }
 
-/// Windows shells write UTF-16 when output is redirected, and its editors add a byte-order mark.
-fn decode_text(file: &[u8]) -> String {
+/// The text of a file in UTF-8, or in UTF-16 with a byte-order mark, which Windows shells write when output is redirected.
+pub fn decode_text(file: &[u8]) -> String {
     let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
         String::from_utf16_lossy(&bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>())
     };

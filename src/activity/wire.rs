@@ -1,0 +1,78 @@
+//! Messages to frames and back.
+
+use crate::protocol::Message;
+use crate::protocol::nfc_dep::Packet;
+use crate::{BitRate, Frame, Sender, Tech};
+
+/// The start byte of a transport frame at 106 kbps (NFCIP-1 12.1).
+const SB: u8 = 0xF0;
+/// The rates that DSI and DRI stand for, and the fields of ATTRIB.
+pub const RATES: [BitRate; 4] = [BitRate::Kbps106, BitRate::Kbps212, BitRate::Kbps424, BitRate::Kbps848];
+
+/// How one side's frames are sent.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Wire {
+    pub sender: Sender,
+    pub tech: Tech,
+    pub rate: BitRate,
+    pub active: bool,
+}
+
+impl Wire {
+    pub fn poller(tech: Tech) -> Self {
+        Self { sender: Sender::Poller, tech, rate: tech.base_rate(), active: false }
+    }
+
+    /// For a Passive reply to `command`.
+    pub fn answering(command: &Frame) -> Self {
+        let rate = if command.tech == Tech::V { BitRate::Kbps26 } else { command.rate };
+        Self { sender: Sender::Listener, tech: command.tech, rate, active: false }
+    }
+
+    /// At another of NFC-DEP's rates, which also decides the technology.
+    pub fn at(self, rate: BitRate) -> Self {
+        Self { tech: if rate == BitRate::Kbps106 { Tech::A } else { Tech::F }, rate, ..self }
+    }
+
+    /// A frame with no CRC.
+    pub fn bare(self, data: Vec<u8>, bits: usize) -> Frame {
+        Frame { bits, active: self.active, ..Frame::new(self.tech, self.sender, self.rate, data) }
+    }
+
+    /// A frame with its CRC, and in NFC-F its LEN.
+    pub fn frame(self, payload: &[u8]) -> Frame {
+        let len = (self.tech == Tech::F).then_some((payload.len() + 1) as u8);
+        let mut data = [len.as_slice(), payload].concat();
+        data.extend(self.tech.crc(&data));
+        let bits = 8 * data.len();
+        self.bare(data, bits)
+    }
+
+    pub fn message(self, message: &impl Message) -> Frame {
+        self.frame(&message.emit())
+    }
+
+    pub fn packet(self, packet: &Packet) -> Frame {
+        let bytes = packet.emit();
+        let start = if self.tech == Tech::A { &[SB, bytes.len() as u8 + 1][..] } else { &[] };
+        self.frame(&[start, &bytes].concat())
+    }
+}
+
+/// The inverse of [`Wire::frame`].
+pub fn payload(frame: &Frame) -> Option<&[u8]> {
+    let checked = Some(&frame.data).filter(|data| frame.tech.crc_matches(data))?;
+    checked.get(usize::from(frame.tech == Tech::F)..checked.len() - 2)
+}
+
+pub fn message<M: Message>(frame: &Frame) -> Option<M> {
+    M::parse(payload(frame)?).ok()
+}
+
+pub fn packet(frame: &Frame) -> Option<Packet> {
+    match (frame.tech, payload(frame)?) {
+        (Tech::A, [SB, len, bytes @ ..]) if usize::from(*len) == bytes.len() + 1 => Packet::parse(bytes).ok(),
+        (Tech::F, bytes) => Packet::parse(bytes).ok(),
+        _ => None,
+    }
+}

@@ -1,0 +1,199 @@
+//! A poller's medium made of a transmitter that never pauses and a receiver that hears it.
+//!
+//! The radios' latency is long and unknown. So the wait for a reply is counted in received samples,
+//! from the moment at which the receiver hears our own command.
+
+use std::collections::VecDeque;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver as Inbox, Sender as Outbox, TryRecvError};
+use nfcscope::activity::{Error, Medium, Wait};
+use nfcscope::{
+    Channel, Complex32, Event, Frame, Impairments, Receiver, Reception, SampleRate, Script, Seconds, Sender,
+    Start, Transmission, Transmitter,
+};
+
+use super::occupancy::{self, LISTEN};
+use super::waveform::{CARRIER, JOIN};
+use crate::radio::Setup;
+use crate::stream::{Chunk, End, Stream};
+
+/// Seconds of waveform in each write.
+const BLOCK: f64 = 0.002;
+/// Seconds from a reply's start until the receiver has reported it, for the longest that a poller asks for.
+const REPORTING: f64 = 0.08;
+/// Seconds that the radios themselves may take, beyond what is queued for them.
+const TRANSIT: f64 = 0.5;
+
+/// What the transmitter is to send next. After its last order it holds the level.
+pub enum Order {
+    Level(f32, Seconds),
+    Samples(Vec<Complex32>),
+}
+
+/// The transmitter's blocks, until the orders end. They are made only `lead` ahead of the clock, since a
+/// driver would take seconds of carrier and every command would queue behind that.
+pub fn waveform(
+    first: Order,
+    orders: Inbox<Order>,
+    setup: &Setup,
+    lead: Duration,
+) -> impl Iterator<Item = Vec<Complex32>> {
+    let mut impairments = Impairments::default();
+    impairments.offset = setup.offset;
+    let (rate, mut shift) = (setup.rate, Channel::new(setup.rate, impairments));
+    let (len, mut first, mut started) = (samples(rate, BLOCK), Some(first), None);
+    let (mut queue, mut level, mut made) = (VecDeque::new(), Complex32::ZERO, 0);
+    std::iter::from_fn(move || {
+        let due =
+            *started.get_or_insert_with(Instant::now) + Duration::from_secs_f64(rate.duration_of(made).0);
+        thread::sleep(due.saturating_duration_since(Instant::now() + lead));
+        while queue.len() < len {
+            match first.take().map_or_else(|| orders.try_recv(), Ok) {
+                Ok(Order::Level(amplitude, time)) => {
+                    level = amplitude.into();
+                    queue.resize(queue.len() + samples(rate, time.0), level);
+                }
+                Ok(Order::Samples(samples)) => queue.extend(samples),
+                Err(TryRecvError::Disconnected) if queue.is_empty() => return None,
+                Err(_) => queue.resize(len, level),
+            }
+        }
+        let mut block: Vec<Complex32> = queue.drain(..len).collect();
+        shift.process(&mut block);
+        made += len as u64;
+        Some(block)
+    })
+}
+
+fn samples(rate: SampleRate, seconds: f64) -> usize {
+    (seconds * rate.hz()).ceil() as usize
+}
+
+pub struct Duplex {
+    orders: Outbox<Order>,
+    transmit_rate: SampleRate,
+    /// The longest that an order takes to come back through the receiver, in seconds.
+    latency: f64,
+    stream: Stream,
+    setup: Setup,
+    receiver: Receiver,
+    /// The last block's values, and the samples up to its end.
+    values: Vec<f32>,
+    received: u64,
+    is_on: bool,
+    listens_first: bool,
+    has_heard_itself: bool,
+}
+
+impl Duplex {
+    /// `setup` is the receiver's.
+    pub fn new(
+        orders: Outbox<Order>,
+        transmit_rate: SampleRate,
+        lead: Duration,
+        stream: Stream,
+        setup: Setup,
+        listens_first: bool,
+    ) -> Self {
+        let (receiver, latency) =
+            (Receiver::new(setup.rate, stream.shape.layout), lead.as_secs_f64() + TRANSIT);
+        Self {
+            orders,
+            transmit_rate,
+            latency,
+            stream,
+            setup,
+            receiver,
+            values: Vec::new(),
+            received: 0,
+            is_on: false,
+            listens_first,
+            has_heard_itself: false,
+        }
+    }
+
+    fn now(&self) -> f64 {
+        self.setup.rate.duration_of(self.received).0
+    }
+
+    fn order(&self, order: Order) -> Result<(), Error> {
+        self.orders.send(order).map_err(|_| Error::Medium("the transmitter has stopped".into()))
+    }
+
+    fn listen(&mut self) -> Result<Vec<Event>, Error> {
+        self.values.clear();
+        match self.stream.next() {
+            Ok(Chunk::Samples(block)) => {
+                self.stream.shape.encoding.decode(&block, &mut self.values);
+                self.stream.recycler()(block);
+                self.received += self.values.len() as u64 / 2;
+                Ok(self.receiver.process(&self.values))
+            }
+            Ok(Chunk::Skip(skip)) => {
+                self.received += skip.samples();
+                Ok(self.receiver.skip(skip))
+            }
+            Err(End::Failed(error)) => Err(Error::Medium(error)),
+            Err(_) => Err(Error::Medium("interrupted; the transmitter is off".into())),
+        }
+    }
+}
+
+impl Medium for Duplex {
+    fn idle(&mut self, time: Seconds) -> Result<bool, Error> {
+        if std::mem::take(&mut self.is_on) {
+            self.order(Order::Level(0.0, time))?;
+            // Our own field must have died away in the receiver before another can be told from it.
+            let deadline = self.now() + self.latency;
+            while !self.listen()?.iter().any(|event| matches!(event, Event::Field(change) if !change.on))
+                && self.now() < deadline
+            {}
+        }
+        let (until, mut values) = (self.now() + time.0.max(LISTEN.as_secs_f64()), Vec::new());
+        while self.now() < until {
+            self.listen()?;
+            values.extend(&self.values);
+        }
+        Ok(self.listens_first && occupancy::field_in(&values, &self.setup).is_some())
+    }
+
+    fn carrier(&mut self, time: Seconds) -> Result<(), Error> {
+        self.is_on = true;
+        self.order(Order::Level(CARRIER, time))
+    }
+
+    fn exchange(&mut self, command: &Frame, wait: Wait) -> Result<Vec<Reception>, Error> {
+        // This early, the field is on from the first sample. The part before the frame lets the filter settle.
+        let (mut transmission, mut script) = (Transmission::from(command.clone()), Script::default());
+        transmission.start = Start::At(Seconds(2.0 * JOIN));
+        let end = script.push(transmission).map_err(|error| Error::Unusable(error.to_string()))?.end.0;
+        let [from, to] = [JOIN, end + JOIN].map(|time| samples(self.transmit_rate, time));
+        let waveform = Transmitter::new(script, self.transmit_rate).flatten().take(to).skip(from);
+        self.order(Order::Samples(waveform.map(|sample| sample * CARRIER).collect()))?;
+
+        let patience = wait.time().0 + REPORTING;
+        let (sent, mut deadline) = (self.now(), self.now() + self.latency + end + patience);
+        let mut replies: Vec<Reception> = Vec::new();
+        while self.now() < deadline && (replies.is_empty() || matches!(wait, Wait::Slots(_))) {
+            for event in self.listen()? {
+                match event {
+                    Event::Frame(heard) if heard.start.0 < sent || heard.frame.tech != command.tech => {}
+                    Event::Frame(heard) if heard.frame.sender == Sender::Listener => replies.push(heard),
+                    Event::Frame(echo) if replies.is_empty() => {
+                        (deadline, self.has_heard_itself) = (echo.end.0 + patience, true)
+                    }
+                    _ => {}
+                }
+            }
+        }
+        if !self.has_heard_itself && replies.is_empty() {
+            let remedy = "put its coil beside the transmitter's, raise --gain, or change --rx-gain";
+            return Err(Error::Medium(
+                format!("the receiver does not hear our own command; {remedy}").into(),
+            ));
+        }
+        Ok(replies)
+    }
+}

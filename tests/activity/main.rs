@@ -1,0 +1,11 @@
+//! Pollers and listeners, alone and in a simulated field.
+
+mod discovery;
+mod field;
+mod listener;
+#[allow(dead_code, reason = "shared with the other tests of the binary")]
+#[path = "../cli/session.rs"]
+mod session;
+mod simulate;
+mod tags;
+mod transport;
