@@ -76,11 +76,12 @@ pub fn run(options: &Options) -> Result<(), Failure> {
     let (config, errands) = plan(options)?;
     let stop = stop_on_signal(Again::Wait);
     let (radio, sending) = options.tuning.open(Direction::Transmit)?;
-    let second = match &options.rx_device {
-        Some(arguments) => Some(Radio::open(arguments, warn)?),
-        None if radio.is_full_duplex(sending.channel) => None,
-        None => return Err(Failure::Failed(HALF_DUPLEX.into())),
-    };
+    let second =
+        match options.rx_device.as_ref().filter(|&other| Some(other) != options.tuning.device.as_ref()) {
+            Some(arguments) => Some(Radio::open(arguments, warn)?),
+            None if radio.is_full_duplex(sending.channel) => None,
+            None => return Err(Failure::Failed(HALF_DUPLEX.into())),
+        };
     let shared = if second.is_none() { options.tuning.settings() } else { Settings::default() };
     let settings = Settings {
         rate: options.rx_rate.or(second.is_none().then_some(sending.rate)),

@@ -45,6 +45,15 @@ fn six_of_a_kind_in_each_technology() {
 }
 
 #[test]
+fn nfc_b_replies_that_cancel_are_still_a_collision() {
+    let pair = ["00000000", "FFFFFFFF"].map(|nfcid0| format!("{B}, nfcid0 = '{nfcid0}'"));
+    for seed in 1..9 {
+        let setting = scenario("rounds = 1, poll_a = false, bail_out_b = true", &[&pair[0], &pair[1]]);
+        assert_eq!(run(&setting, seed, |poller| poller.discover().unwrap()).0.len(), 2, "seed {seed}");
+    }
+}
+
+#[test]
 fn identifiers_that_differ_in_any_one_bit() {
     for bit in 0..32 {
         let pair = [0x1020_3040u32, 0x1020_3040 ^ 1 << bit].map(|id| format!("{A}, nfcid1 = '{id:08X}'"));

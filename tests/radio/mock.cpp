@@ -9,6 +9,7 @@
 //   lowest=HZ         the lowest frequency that the radio tunes to
 //   sent=FILE         receives the transmitted samples, as cf32
 //   echo=PIPE         cf32 to hear in place of air, with its carrier at 0 Hz. Until some arrives there is silence
+//   serial=N          makes a second radio
 //   duplex=0          says that it is half duplex
 //   strict=1          reports an underflow for each write that comes too late
 //   log=FILE          receives a line for each setting and each change of a stream
@@ -215,7 +216,7 @@ public:
     }
 };
 
-SoapySDR::KwargsList find(const SoapySDR::Kwargs &) { return {{{"label", "Mock USRP"}, {"serial", "1"}}}; }
+SoapySDR::KwargsList find(const SoapySDR::Kwargs &args) { return {{{"label", "Mock USRP"}, {"serial", args.count("serial") ? args.at("serial") : "1"}}}; }
 SoapySDR::Device *make(const SoapySDR::Kwargs &args) { return new Mock(args); }
 SoapySDR::Registry registry("mock", &find, &make, SOAPY_SDR_ABI_VERSION);
 

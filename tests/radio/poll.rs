@@ -95,7 +95,7 @@ fn a_full_duplex_radio_reads_a_tags_ndef_message() {
 fn two_half_duplex_radios_exchange_apdus() {
     let bench = Bench::new("");
     place_card(&bench, "listen = ['type4b']\nresponse_ms = 12");
-    let receiver = "--rx-device driver=mock,echo=echo,duplex=0 --rx-rate 2500k";
+    let receiver = "--rx-device driver=mock,serial=2,echo=echo,duplex=0 --rx-rate 2500k";
     let run = bench.ok(&format!(
         "{POLL},duplex=0 {receiver} --tech b --apdu 00A4040007D276000085010100 --apdu 00FF0000"
     ));

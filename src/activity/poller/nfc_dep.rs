@@ -69,9 +69,9 @@ impl Session {
     fn select_parameters(&mut self, port: &mut Port, rate: BitRate, own_lr: u8) -> Result<()> {
         let divisor = RATES.iter().position(|&other| other == rate).unwrap_or(0) as u8;
         self.lr = self.lr.min(own_lr);
-        let Packet::PslRes { .. } =
-            self.ask(port, Packet::PslReq { did: self.did, brs: divisor << 3 | divisor, fsl: self.lr }, 1)?
-        else {
+        let request = Packet::PslReq { did: self.did, brs: divisor << 3 | divisor, fsl: self.lr };
+        // Silence here must not pass for an empty field.
+        let Some(Packet::PslRes { .. }) = tolerate(self.ask(port, request, 1))? else {
             return Err(Error::Protocol("it did not answer PSL_REQ with PSL_RES"));
         };
         self.wire = self.wire.at(rate);

@@ -40,6 +40,8 @@ pub struct Characters {
     /// Ten etu after the start of the EOF, or else of the last character.
     pub end: Cycles,
     pub scatter: Scatter,
+    /// The SNR of the first character alone, in dB.
+    pub opening_db: f32,
 }
 
 /// Reads an SOF that starts at `at`, and returns when the first character starts.
@@ -87,6 +89,9 @@ pub fn parse(line: &mut impl Line, first: Cycles, etu: Cycles) -> Characters {
         }
         if softs[9] < 0.0 && std::mem::replace(&mut read.broken, true) {
             break;
+        }
+        if read.data.is_empty() {
+            read.opening_db = read.scatter.snr_db();
         }
         read.data.push(from_lsb_first(softs[1..9].iter().map(|&soft| soft > 0.0)));
         next = line.falling_edge(read.end - etu * 0.25, read.end + LONGEST_GUARD, etu);

@@ -57,10 +57,17 @@ fn read(mut line: Bpsk, reversal: Cycles, rate: BitRate) -> Option<Candidate> {
     let first = sof.or((rate == BitRate::Kbps106).then_some(reversal))?;
     let power = line.power();
     let read = framing::parse(&mut line, first, etu);
-    if read.data.len() < 2 || sof.is_none() && !Tech::B.crc_matches(&read.data) {
+    if read.data.is_empty() || sof.is_none() && !Tech::B.crc_matches(&read.data) {
         return None;
     }
     let end = line.end(read.end - etu, read.end + LONGEST_TAIL);
     let measures = Measures { start: line.start, end, power, snr_db: read.scatter.snr_db() };
-    Candidate::checked(Frame::new(Tech::B, Sender::Listener, rate, read.data), !read.broken, measures)
+    let reading = |data: &[u8], well_framed: bool, measures: Measures| {
+        Candidate::checked(Frame::new(Tech::B, Sender::Listener, rate, data.to_vec()), well_framed, measures)
+    };
+    // Replies that collide agree up to their first byte, and may cancel after it. A poller must still learn of them.
+    let collided = || {
+        sof.and_then(|_| reading(&read.data[..1], false, Measures { snr_db: read.opening_db, ..measures }))
+    };
+    reading(&read.data, !read.broken, measures).filter(|_| read.data.len() > 1).or_else(collided)
 }
