@@ -5,8 +5,8 @@ use std::hint::black_box;
 use criterion::measurement::WallTime;
 use criterion::{BenchmarkGroup, Criterion, Throughput, criterion_group, criterion_main};
 use nfcscope::{
-    BitRate, Channel, Complex32, Encoding, Frame, Hertz, Impairments, Layout, Receiver, SampleRate, Script,
-    Sender, Tech, Transmitter,
+    BitRate, Channel, Complex32, Encoding, Event, Frame, Hertz, Impairments, Layout, Receiver, SampleRate,
+    Script, Sender, Status, Tech, Transmitter,
 };
 use nfcscope_dsp::{CarrierSearch, Correlator, Mixer, PhaseTracker, Planar, Resampler};
 
@@ -122,5 +122,34 @@ fn end_to_end(criterion: &mut Criterion) {
     measure(group, "modulate", envelope.len(), || Transmitter::new(script(&MODES, 4), rate(10e6)).count());
 }
 
-criterion_group!(benches, front_end, demodulators, end_to_end);
+/// Writes of 256 bytes and reads of 2 KiB with no pause between them. Real time is 40 million samples a second.
+fn msip(criterion: &mut Criterion) {
+    let mut script = Script::default();
+    let write = [&[0x10, 0, 1, 0, 0, 4, 0, 1, 0][..], &[0x3C; 256]].concat();
+    for (sender, fields) in
+        [(Sender::Poller, &write[..]), (Sender::Listener, &[0; 2049])].into_iter().cycle().take(40)
+    {
+        script
+            .push(
+                Frame::new(Tech::Msip, sender, BitRate::Kbps10000, Tech::Msip.with_crc(sender, fields))
+                    .into(),
+            )
+            .unwrap();
+    }
+    let mut samples: Vec<Complex32> = Transmitter::new(script, rate(40e6)).flatten().collect();
+    let mut impairments = Impairments::default();
+    (impairments.offset, impairments.noise_rms) = (Hertz(1e6), 0.01);
+    Channel::new(rate(40e6), impairments).process(&mut samples);
+    let decode = || Receiver::msip(rate(40e6), Layout::Iq).unwrap().process_iq(&samples);
+    assert_eq!(
+        decode()
+            .iter()
+            .filter(|event| matches!(event, Event::Frame(heard) if heard.status == Status::Ok))
+            .count(),
+        40
+    );
+    measure(&mut criterion.benchmark_group("MSIP-1"), "busy I/Q at 40 MS/s", samples.len(), decode);
+}
+
+criterion_group!(benches, front_end, demodulators, end_to_end, msip);
 criterion_main!(benches);

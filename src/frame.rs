@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use crate::{Measurement, Overview, Seconds, Waveform};
 
-/// An NFC Forum technology.
+/// An NFC Forum technology, or MSIP-1.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Tech {
@@ -18,6 +18,8 @@ pub enum Tech {
     F,
     /// NFC-V: ISO 15693.
     V,
+    /// MSIP-1: ECMA-391, at 2 442 MHz.
+    Msip,
 }
 
 /// Which side sent a frame.
@@ -49,6 +51,8 @@ pub enum BitRate {
     Kbps424,
     /// fc/16.
     Kbps848,
+    /// MSIP-1's symbol rate. A Passive initiator sends two symbols for each bit.
+    Kbps10000,
 }
 
 /// A choice of line code that technology, sender and bit rate leave open.
@@ -58,7 +62,7 @@ pub enum Coding {
     /// The usual one.
     #[default]
     Standard,
-    /// NFC-F with the halves of each bit swapped (NFCIP-1 9.2.2.3).
+    /// NFC-F with the halves of each bit swapped (NFCIP-1 9.2.2.3), or Passive MSIP-1 with its two states swapped.
     ReversePolarity,
     /// An NFC-V reply that alternates between fc/32 and fc/28.
     TwoSubcarriers,
@@ -84,7 +88,7 @@ pub struct Frame {
     /// The variant of the line code.
     pub coding: Coding,
     /// Whether the sender raises its own field for this frame (NFCIP-1 Active mode). The receiver
-    /// sets it on a target's frames only, since an initiator sounds the same in both modes.
+    /// sets it on a target's frames only, since an initiator sounds the same in both modes, except in MSIP-1.
     pub active: bool,
 }
 
@@ -268,8 +272,21 @@ impl Frame {
     }
 }
 
+impl Tech {
+    /// Its name in full, such as `NFC-A`.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::A => "NFC-A",
+            Self::B => "NFC-B",
+            Self::F => "NFC-F",
+            Self::V => "NFC-V",
+            Self::Msip => "MSIP-1",
+        }
+    }
+}
+
 impl BitRate {
-    const ALL: [Self; 8] = [
+    const ALL: [Self; 9] = [
         Self::Kbps2,
         Self::Kbps7,
         Self::Kbps26,
@@ -278,6 +295,7 @@ impl BitRate {
         Self::Kbps212,
         Self::Kbps424,
         Self::Kbps848,
+        Self::Kbps10000,
     ];
 
     /// The rate as records give it.
@@ -285,7 +303,7 @@ impl BitRate {
         self.figures().0
     }
 
-    /// Carrier cycles per bit.
+    /// Whole 13.56 MHz cycles per bit.
     pub(crate) const fn cycles(self) -> u32 {
         self.figures().1
     }
@@ -300,6 +318,7 @@ impl BitRate {
             Self::Kbps212 => (212, 64),
             Self::Kbps424 => (424, 32),
             Self::Kbps848 => (848, 16),
+            Self::Kbps10000 => (10_000, 1),
         }
     }
 }
@@ -327,6 +346,7 @@ impl fmt::Display for Tech {
             Self::B => "B",
             Self::F => "F",
             Self::V => "V",
+            Self::Msip => "MSIP",
         })
     }
 }
@@ -380,7 +400,11 @@ impl FromStr for Tech {
     type Err = UnknownWord;
 
     fn from_str(word: &str) -> Result<Self, UnknownWord> {
-        lookup(word, &[Self::A, Self::B, Self::F, Self::V], "a technology; use A, B, F or V")
+        lookup(
+            word,
+            &[Self::A, Self::B, Self::F, Self::V, Self::Msip],
+            "a technology; use A, B, F or V, or MSIP",
+        )
     }
 }
 

@@ -1,4 +1,4 @@
-//! An NFC receiver and modulator for software-defined radios: NFC-A, B, F and V, and NFCIP-1.
+//! An NFC receiver and modulator for software-defined radios: NFC-A, B, F and V, NFCIP-1 and MSIP-1.
 //!
 //! A [`Receiver`] turns samples into [`Event`]s. A [`Transmitter`] turns a [`Script`] of frames into
 //! samples. An [`analyzer::Analyzer`] says what the events mean, and [`activity`] holds
@@ -37,6 +37,6 @@ pub use frame::{
 };
 pub use nfcscope_dsp::{Channel, Complex32, Encoding, Hertz, Impairments, SampleRate, Seconds, UnitError};
 pub use phy::{
-    Details, Flaws, Layout, Measurement, Overview, Quantity, Receiver, Script, ScriptError, Start, Strength,
-    Transmission, Transmitter, Waveform,
+    Details, Flaws, Layout, Measurement, Overview, Quantity, RateTooLow, Receiver, Script, ScriptError,
+    Start, Strength, Transmission, Transmitter, Waveform,
 };

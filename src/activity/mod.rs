@@ -23,7 +23,7 @@ mod wire;
 
 pub use listener::{Listener, Profile, Reply, Role, System};
 pub use medium::{Medium, Wait};
-pub use poller::{Config, Device, Mode, Poller, Protocol};
+pub use poller::{Access, Config, Device, Mode, Poller, Protocol};
 pub use simulation::{Conditions, Simulation};
 
 /// Why a device could not go on.
@@ -39,6 +39,9 @@ pub enum Error {
     /// A good frame said something that the protocol does not allow here.
     #[error("the listener broke the protocol: {0}; record the exchange and run check on it")]
     Protocol(&'static str),
+    /// An MSIP-1 target would not do what was asked, or failed to authenticate.
+    #[error("the target refused: {0}; check the address and the key")]
+    Refused(&'static str),
     /// RF collision avoidance found another device's field.
     #[error("another field is on, so ours stayed off; switch that device off or move away")]
     ExternalField,

@@ -15,14 +15,18 @@ use crate::{
     Tech, Transmission, Transmitter,
 };
 
-/// Cycles per sample in the devices' receivers.
-const SAMPLE: i64 = 2;
+/// Cycles per sample in the devices' receivers: 6.78 MS/s, and for MSIP-1 27.12.
+const SAMPLE: f64 = 2.0;
+const MSIP_SAMPLE: f64 = 0.5;
 /// Cycles of signal that a receiver gets on each side of the frames that it is to hear.
 const MARGIN: i64 = 6144;
+const MSIP_MARGIN: i64 = 128;
 /// Samples in which the modulator's filter fills.
 const SETTLING: usize = 64;
 /// A command of up to this many bytes is heard again with its replies, whose checks may depend on it.
 const SHORT_COMMAND: usize = 16;
+/// An MSIP-1 target's load beside a card's, which brings it near the least that is allowed.
+const MSIP_LOAD: f32 = 0.6;
 /// The amplitude of another device's field.
 const OTHER_FIELD: f32 = 0.6;
 
@@ -31,7 +35,7 @@ const OTHER_FIELD: f32 = 0.6;
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Conditions {
-    /// The carrier-to-noise ratio in dB in the devices' receivers, over 6.78 MHz.
+    /// The carrier-to-noise ratio in dB in the devices' receivers, over their whole band.
     pub cnr_db: Option<f32>,
     /// The share of frames, from 0 to 1, that never modulate the field.
     pub lost: f64,
@@ -126,14 +130,15 @@ impl Simulation {
                 _ => frame.data[self.random.usize(1..bytes)] ^= 1 << self.random.u8(..8),
             }
         }
-        let end = start + i64::from(transmission.keying().end());
+        let end = start + i64::from(transmission.duration());
         self.script.frames.extend((!is_lost).then_some(Placed { transmission, span: start..end }));
         end
     }
 
     /// What a receiver makes of `span`, in which only the frames from index `first` on are drawn.
-    fn hear(&mut self, first: usize, span: Range<i64>) -> Vec<Reception> {
-        let (origin, end) = (span.start - MARGIN, span.end + MARGIN);
+    fn hear(&mut self, tech: Tech, first: usize, span: Range<i64>) -> Vec<Reception> {
+        let (sample, margin) = if tech == Tech::Msip { (MSIP_SAMPLE, MSIP_MARGIN) } else { (SAMPLE, MARGIN) };
+        let (origin, end) = (span.start - margin, span.end + margin);
         let shift = |span: &Range<i64>| span.start - origin..span.end - origin;
         let recent = self.script.fields.len().saturating_sub(2 * self.listeners.len() + 4);
         let fields = self.script.fields[recent..].iter().filter(|field| field.span.end > origin);
@@ -144,10 +149,10 @@ impl Simulation {
                 .map(|frame| Placed { span: shift(&frame.span), ..frame.clone() })
                 .collect(),
         };
-        let rate = sample_rate(SAMPLE as f64);
+        let rate = sample_rate(sample);
         let mut samples: Vec<Complex32> = Transmitter::new(script, rate)
             .flatten()
-            .take(((end - origin) / SAMPLE) as usize)
+            .take(((end - origin) as f64 / sample) as usize)
             .skip(SETTLING)
             .collect();
         let mut impairments = Impairments::default();
@@ -155,11 +160,13 @@ impl Simulation {
         impairments.noise_rms = self.conditions.cnr_db.map_or(0.0, |db| 10f32.powf(-db / 20.0));
         Channel::new(rate, impairments).process(&mut samples);
 
-        let mut receiver = Receiver::new(rate, Layout::Iq);
+        // Only MSIP-1's rate is high enough for its receiver.
+        let mut receiver =
+            Receiver::msip(rate, Layout::Iq).unwrap_or_else(|_| Receiver::new(rate, Layout::Iq));
         let mut events = receiver.process_iq(&samples);
         events.extend(receiver.finish());
         let frame = |mut event: Event| {
-            event.delay(cycles((origin + SAMPLE * SETTLING as i64) as f64));
+            event.delay(cycles(origin as f64 + sample * SETTLING as f64));
             if let Event::Frame(heard) = event { Some(heard) } else { None }
         };
         events.into_iter().filter_map(frame).collect()
@@ -180,7 +187,9 @@ impl Simulation {
         let mut done = None;
         for (index, reply) in replies {
             let (listener, strength) = &mut self.listeners[index];
-            let transmission = Transmission { strength: *strength, ..reply.frame.into() };
+            let scale = if reply.frame.tech == Tech::Msip { MSIP_LOAD } else { 1.0 };
+            let strength = Strength { reply_depth: strength.reply_depth * scale, ..*strength };
+            let transmission = Transmission { strength, ..reply.frame.into() };
             let start = end + count(reply.delay);
             done = done.max(match reply.field_delay.map(count) {
                 None => (!is_active).then(|| self.send(transmission, start)),
@@ -220,7 +229,7 @@ impl Medium for Simulation {
         let end = self.send(transmission, start);
         // A Passive field is cut back to its true end once that is known.
         self.hold(end + if command.active { FIELD_HOLD } else { 2 * MARGIN });
-        let (heard, first_reply) = (self.hear(first, start..end), self.script.frames.len());
+        let (heard, first_reply) = (self.hear(command.tech, first, start..end), self.script.frames.len());
         let done = self.answer(&heard, end, command.active);
 
         let mut replies = Vec::new();
@@ -229,8 +238,11 @@ impl Medium for Simulation {
                 self.hold(done + 2 * MARGIN);
             }
             let is_short = command.data.len() <= SHORT_COMMAND;
-            replies =
-                if is_short { self.hear(first, start..done) } else { self.hear(first_reply, end..done) };
+            replies = if is_short {
+                self.hear(command.tech, first, start..done)
+            } else {
+                self.hear(command.tech, first_reply, end..done)
+            };
             replies.retain(|reply| count(reply.start) > end);
         }
         let timeout = end + count(wait.time());

@@ -1,6 +1,7 @@
 //! Messages to frames and back.
 
 use crate::protocol::Message;
+use crate::protocol::msip::{Command, Response, TRANSPORT, fields};
 use crate::protocol::nfc_dep::Packet;
 use crate::{BitRate, Frame, Sender, Tech};
 
@@ -16,21 +17,26 @@ pub struct Wire {
     pub tech: Tech,
     pub rate: BitRate,
     pub active: bool,
+    /// The CHAN and SOCK of the MSIP-1 target that is addressed.
+    pub id: u16,
 }
 
 impl Wire {
     pub fn poller(tech: Tech) -> Self {
-        Self { sender: Sender::Poller, tech, rate: tech.base_rate(), active: false }
+        Self { sender: Sender::Poller, tech, rate: tech.base_rate(), active: false, id: 0 }
     }
 
     /// For a Passive reply to `command`.
     pub fn answering(command: &Frame) -> Self {
         let rate = if command.tech == Tech::V { BitRate::Kbps26 } else { command.rate };
-        Self { sender: Sender::Listener, tech: command.tech, rate, active: false }
+        Self { sender: Sender::Listener, tech: command.tech, rate, active: false, id: 0 }
     }
 
     /// At another of NFC-DEP's rates, which also decides the technology.
     pub fn at(self, rate: BitRate) -> Self {
+        if self.tech == Tech::Msip {
+            return self;
+        }
         Self { tech: if rate == BitRate::Kbps106 { Tech::A } else { Tech::F }, rate, ..self }
     }
 
@@ -42,8 +48,7 @@ impl Wire {
     /// A frame with its CRC, and in NFC-F its LEN.
     pub fn frame(self, payload: &[u8]) -> Frame {
         let len = (self.tech == Tech::F).then_some((payload.len() + 1) as u8);
-        let mut data = [len.as_slice(), payload].concat();
-        data.extend(self.tech.crc(&data));
+        let data = self.tech.with_crc(self.sender, &[len.as_slice(), payload].concat());
         let bits = 8 * data.len();
         self.bare(data, bits)
     }
@@ -54,7 +59,23 @@ impl Wire {
 
     pub fn packet(self, packet: &Packet) -> Frame {
         let bytes = packet.emit();
-        let start = if self.tech == Tech::A { &[SB, bytes.len() as u8 + 1][..] } else { &[] };
+        let len = bytes.len() as u16;
+        match (self.tech, self.sender) {
+            (Tech::Msip, Sender::Poller) => {
+                return self.message(&Command {
+                    id: self.id,
+                    code: TRANSPORT,
+                    address: 0,
+                    len,
+                    payload: bytes,
+                });
+            }
+            (Tech::Msip, Sender::Listener) => {
+                return self.frame(&[&[TRANSPORT][..], &len.to_be_bytes(), &bytes].concat());
+            }
+            _ => {}
+        }
+        let start = if self.tech == Tech::A { &[SB, len as u8 + 1][..] } else { &[] };
         self.frame(&[start, &bytes].concat())
     }
 }
@@ -69,7 +90,17 @@ pub fn message<M: Message>(frame: &Frame) -> Option<M> {
     M::parse(payload(frame)?).ok()
 }
 
+/// The command or response in an intact MSIP-1 frame.
+pub fn msip<M: Message>(frame: &Frame) -> Option<M> {
+    M::parse(&fields(&frame.data, frame.sender == Sender::Poller)).ok()
+}
+
 pub fn packet(frame: &Frame) -> Option<Packet> {
+    match (frame.tech, frame.sender) {
+        (Tech::Msip, Sender::Poller) => return msip::<Command>(frame)?.packet(),
+        (Tech::Msip, Sender::Listener) => return msip::<Response>(frame)?.packet(),
+        _ => {}
+    }
     match (frame.tech, payload(frame)?) {
         (Tech::A, [SB, len, bytes @ ..]) if usize::from(*len) == bytes.len() + 1 => Packet::parse(bytes).ok(),
         (Tech::F, bytes) => Packet::parse(bytes).ok(),

@@ -3,7 +3,7 @@
 use super::turn::{Context, Said, Turn, payload};
 use crate::Tech;
 use crate::protocol::nfc_dep::Packet;
-use crate::protocol::{hex, nfc_a, nfc_b, nfc_f, nfc_v, type2};
+use crate::protocol::{hex, msip, nfc_a, nfc_b, nfc_f, nfc_v, type2};
 
 /// Listeners that are told apart. Phones take a new identifier at each touch, so there must be a limit.
 const MOST: usize = 1000;
@@ -148,6 +148,12 @@ fn identifier(turn: &Turn, context: &Context) -> Option<(&'static str, String)> 
         Said::B(nfc_b::Command::Attrib { nfcid0, .. } | nfc_b::Command::SlpbReq { nfcid0 }) => {
             Some(("NFCID0", hex(nfcid0)))
         }
+        Said::Other if turn.is_reply() && !turn.is_damaged() => match context.asked() {
+            Said::Msip(command) if command.code < msip::REPORT_ID => {
+                Some(("TargetID", hex(command.new_id().unwrap_or(command.id).to_be_bytes())))
+            }
+            _ => None,
+        },
         Said::F(packet) => Some(("NFCID2", hex(packet.nfcid2()?))),
         Said::VResponse(response) => Some(("UID", nfc_v::printed(response.uid(request).or(request?.uid)?))),
         Said::Dep(Packet::AtrRes(attributes, _)) => Some(("NFCID3", hex(attributes.nfcid3))),
@@ -160,6 +166,7 @@ fn identifier(turn: &Turn, context: &Context) -> Option<(&'static str, String)> 
 fn kind(turn: &Turn, context: &Context, sens_res: Option<nfc_a::SensRes>) -> Option<(&'static str, bool)> {
     let rough = |kind| Some((kind, false));
     match &turn.said {
+        _ if turn.tech() == Tech::Msip => rough("Memory-Spot target"),
         Said::SelRes(sel_res, _) if sel_res.is_complete() => {
             rough(match (sel_res.0, sens_res.map(|sens_res| sens_res.0)) {
                 (0x00, _) => "Type 2 tag (NTAG or MIFARE Ultralight)",

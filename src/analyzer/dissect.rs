@@ -2,7 +2,7 @@
 //! after activation, and most replies can be read only as the answer to their command.
 
 use super::turn::{Said, Turn, payload};
-use crate::protocol::{Meaning, Message, hex, iso_dep, nfc_a, nfc_b, nfc_dep, nfc_v, type2};
+use crate::protocol::{Meaning, Message, hex, iso_dep, msip, nfc_a, nfc_b, nfc_dep, nfc_v, type2};
 use crate::{BitRate, Fault, Layer, Reception, Sender, Status, Tech};
 
 type Reading = (Said, Meaning);
@@ -63,6 +63,7 @@ impl Dissector {
             _ if heard.layer == Layer::Llcp => read(&heard.frame.data, Said::Llcp),
             (Status::Encrypted, ..) => self.encrypted(&heard),
             (Status::Damaged(faults), ..) => collided(faults, asked),
+            (_, Tech::Msip, sender) => in_msip(&heard.frame.data, sender),
             (_, Tech::A, Sender::Poller) => self.command_a(&heard, bytes),
             (_, Tech::A, Sender::Listener) => self.reply_a(&heard, bytes, asked),
             (_, Tech::B, Sender::Poller) => self.command_b(bytes),
@@ -194,6 +195,17 @@ impl Dissector {
         let meaning = request.map_or_else(|| response.meaning(), |request| response.answering(request));
         Some((Said::VResponse(response), meaning))
     }
+}
+
+fn in_msip(data: &[u8], sender: Sender) -> Option<Reading> {
+    let fields = msip::fields(data, sender == Sender::Poller);
+    let (packet, direct) = match sender {
+        Sender::Poller => (msip::Command::parse(&fields).ok()?.packet(), read(&fields, Said::Msip)),
+        Sender::Listener => {
+            (msip::Response::parse(&fields).ok()?.packet(), read(&fields, |_: msip::Response| Said::Other))
+        }
+    };
+    packet.map(|packet| (Said::Dep(packet.clone()), packet.msip_meaning())).or(direct)
 }
 
 /// At 106 kbps the transport protocol has a start byte before its LEN (NFCIP-1 12.1).

@@ -1,7 +1,7 @@
 //! One frame of a conversation, parsed.
 
 use crate::phy::Cycles;
-use crate::protocol::{Meaning, iso_dep, llcp, nfc_a, nfc_b, nfc_dep, nfc_f, nfc_v, type2};
+use crate::protocol::{Meaning, iso_dep, llcp, msip, nfc_a, nfc_b, nfc_dep, nfc_f, nfc_v, type2};
 use crate::{Reception, Sender, Status, Tech};
 
 /// What a frame says.
@@ -27,6 +27,8 @@ pub enum Said {
     Block(iso_dep::Block),
     Dep(nfc_dep::Packet),
     Llcp(llcp::Pdu),
+    /// An MSIP-1 command outside the transport protocol.
+    Msip(msip::Command),
     /// Nothing that anything here acts on, or nothing that could be read.
     Other,
 }

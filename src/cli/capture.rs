@@ -4,7 +4,7 @@ use std::io;
 use std::path::PathBuf;
 
 use nfcscope::capture::{Description, Format, Writer};
-use nfcscope::{Channel, Hertz, Impairments, Layout, SampleRate, Script, Transmitter};
+use nfcscope::{Channel, Hertz, Impairments, Layout, SampleRate, Script, Tech, Transmitter};
 
 use super::{Failure, is_standard_stream, script};
 
@@ -45,6 +45,11 @@ impl Options {
             )));
         }
         Ok(rate)
+    }
+
+    /// Fails if the rate cannot hold MSIP-1.
+    pub fn allow_msip(&self) -> Result<(), Failure> {
+        Ok(Tech::Msip.check_rate(self.rate()?)?)
     }
 
     pub fn open(&self) -> Result<Writer, Failure> {

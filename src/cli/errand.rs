@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::str::FromStr;
 
-use nfcscope::activity::{Config, Device, Error, Medium, Mode, Poller};
+use nfcscope::activity::{Access, Config, Device, Error, Medium, Mode, Poller};
 use nfcscope::report::{HexError, describe_fields, json_line, parse_hex};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -41,6 +41,7 @@ impl TryFrom<String> for Bytes {
 pub struct Errand {
     /// The device's identifier. With none, it is run with each device in turn.
     pub with: Option<Bytes>,
+    pub direct: Vec<Access>,
     pub send: Vec<Bytes>,
     pub send_random: Option<usize>,
     pub read_ndef: bool,
@@ -131,7 +132,9 @@ impl Tour<'_> {
             }
             for (index, device) in chosen {
                 match self.call_on(poller, errand, index, device) {
-                    Err(Halt::Poller(error)) if error.is_transient() => {
+                    Err(Halt::Poller(error))
+                        if error.is_transient() || matches!(error, Error::Refused(_)) =>
+                    {
                         warn(&format!("{}: {error}", hex::encode_upper(&device.identifier)));
                         failures += 1;
                     }
@@ -153,6 +156,14 @@ impl Tour<'_> {
             return Err(
                 Error::Unusable(format!("send_random is too large; give at most {MOST_RANDOM}")).into()
             );
+        }
+        for (number, access) in (1..).zip(&errand.direct) {
+            let answer = poller.access(index, access)?;
+            let text = format!(
+                "direct access {number}: {}",
+                if answer.is_empty() { "done".to_owned() } else { brief(&answer) }
+            );
+            self.print(device, json!({"type": "direct", "received": hex::encode_upper(answer)}), &text)?;
         }
         poller.activate(index)?;
         let mut random = fastrand::Rng::with_seed(self.seed);
@@ -190,7 +201,7 @@ impl Tour<'_> {
     fn print(&mut self, device: &Device, mut record: Value, text: &str) -> Result<(), Halt> {
         let identifier = hex::encode_upper(&device.identifier);
         let line = match self.format {
-            Format::Text => format!("NFC-{}  {identifier:20}  {text}", device.tech),
+            Format::Text => format!("{}  {identifier:20}  {text}", device.tech.name()),
             Format::Jsonl => {
                 record["id"] = identifier.into();
                 json_line(&record)

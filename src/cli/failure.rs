@@ -59,3 +59,9 @@ impl From<activity::Error> for Failure {
         }
     }
 }
+
+impl From<nfcscope::RateTooLow> for Failure {
+    fn from(error: nfcscope::RateTooLow) -> Self {
+        Self::Usage(error.to_string())
+    }
+}

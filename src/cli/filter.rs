@@ -4,15 +4,15 @@ use std::mem::discriminant;
 use std::time::Duration;
 
 use nfcscope::analyzer::Record;
-use nfcscope::{Sender, Status, Tech};
+use nfcscope::{ScriptError, Sender, Status, Tech};
 
-use super::parse_time;
+use super::{Failure, parse_time};
 
 #[derive(clap::Args)]
 #[group(id = "filter-options")]
 #[command(next_help_heading = "Filters")]
 pub struct Options {
-    /// Only these technologies, from a, b, f and v
+    /// Only these technologies, from a, b, f and v. msip decodes MSIP-1 in their place
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     tech: Vec<Tech>,
     /// Only frames from the poller, or from the listener
@@ -30,6 +30,15 @@ pub struct Options {
 }
 
 impl Options {
+    /// Whether samples are to be decoded as MSIP-1.
+    pub fn is_msip(&self) -> Result<bool, Failure> {
+        match self.tech.iter().filter(|&&tech| tech == Tech::Msip).count() {
+            count if count > 0 && count < self.tech.len() => {
+                Err(Failure::Usage(ScriptError::Band.to_string()))
+            }
+            count => Ok(count > 0),
+        }
+    }
     pub fn accepts(&self, record: &Record) -> bool {
         let (start, end) = record.span().into_inner();
         let in_time = self.since.is_none_or(|since| end.0 >= since.as_secs_f64())

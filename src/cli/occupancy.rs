@@ -19,10 +19,12 @@ const FIELD_REACH: Hertz = Hertz(15e3);
 
 /// The level in dBFS of a field that is on anywhere in these I and Q values.
 pub fn field_in(values: &[f32], setup: &Setup) -> Option<f32> {
+    // At 2 442 MHz anything in the channel counts, since the band is shared (MSIP-1 11.2).
+    let reach = if setup.centre.0 > 1e9 { Hertz(5e6) } else { FIELD_REACH };
     let mut spectrum = Periodogram::new(setup.rate);
     bytemuck::cast_slice::<_, Complex32>(values).chunks_exact(spectrum.power().len()).find_map(|segment| {
         spectrum.process(segment);
-        let (_, power) = spectrum.line(setup.offset, FIELD_REACH);
+        let (_, power) = spectrum.line(setup.offset, reach);
         (power > FIELD_POWER.max(FIELD_OVER_NOISE * spectrum.noise())).then(|| 10.0 * power.log10())
     })
 }

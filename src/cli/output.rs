@@ -19,7 +19,7 @@ pub struct Options {
     #[command(flatten)]
     destination: destination::Options,
     #[command(flatten)]
-    filter: filter::Options,
+    pub filter: filter::Options,
 }
 
 /// Which records are wanted.
@@ -148,7 +148,9 @@ impl Output<'_> {
                 quantity.unit()
             ));
         }
-        if let Some(progress) = progress.filter(|progress| !progress.heard.listener) {
+        if let Some(progress) = progress
+            .filter(|progress| !progress.heard.listener && matches!(options.filter.is_msip(), Ok(false)))
+        {
             advise(&progress.findings, progress.heard)
                 .iter()
                 .for_each(|advice| say(&format!("hint: {advice}")));

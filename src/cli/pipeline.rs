@@ -50,6 +50,8 @@ pub struct Extras {
     /// Whether the survey sees every sample.
     pub full_survey: bool,
     pub details: Details,
+    /// The receiver to use in place of NFC's.
+    pub receiver: Option<Receiver>,
 }
 
 /// Decodes `stream` and hands each update to `output`. If any stage fails, the others finish what
@@ -62,14 +64,16 @@ pub fn run(
 ) -> (Ending, Result<(), Failure>) {
     let (to_output, updates) = bounded(UPDATES);
     let (to_recorder, tasks) = bounded(UPDATES);
-    let (recycle, Extras { recorder, full_survey, details }) = (stream.recycler(), extras);
+    let (recycle, Extras { recorder, full_survey, details, receiver }) = (stream.recycler(), extras);
     let to_recorder = recorder.is_some().then_some(to_recorder);
     thread::scope(|scope| {
         let recorder = scope.spawn(move || {
             recorder.map_or(Ok(()), |recorder| recorder.run(tasks, recycle)).inspect_err(|_| stop.request())
         });
         let decoder = scope.spawn(move || {
-            Decoder::new(stream.shape, full_survey, to_output, to_recorder).run(stream, details)
+            let Shape { rate, layout, .. } = stream.shape;
+            let receiver = receiver.unwrap_or_else(|| Receiver::with_details(rate, layout, details));
+            Decoder::new(stream.shape, full_survey, to_output, to_recorder).run(stream, receiver)
         });
         let written = updates.into_iter().try_for_each(&mut output).inspect_err(|_| stop.request());
         let (progress, survey, source) = join(decoder);
@@ -109,8 +113,7 @@ impl Decoder {
         }
     }
 
-    fn run(mut self, mut stream: Stream, details: Details) -> (Progress, Survey, End) {
-        let mut receiver = Receiver::with_details(self.shape.rate, self.shape.layout, details);
+    fn run(mut self, mut stream: Stream, mut receiver: Receiver) -> (Progress, Survey, End) {
         let (recycle, mut values, mut next_report) = (stream.recycler(), Vec::new(), 0.0);
         let end = loop {
             match stream.next() {

@@ -131,6 +131,10 @@ fn plan(options: &Options) -> Result<(Config, Vec<Errand>), Failure> {
     let Scenario { poller: mut config, mut errands, .. } = Scenario::read(options.scenario.as_deref())?;
     if config.poll_acm {
         return Err(Failure::Usage("Active mode needs the field to change hands within 189 µs, which no USB radio can do; leave out poll_acm, or use simulate".into()));
+    } else if config.poll_msip || options.tech.contains(&Tech::Msip) {
+        return Err(Failure::Usage(
+            "poll is for NFC only; for MSIP-1 use transmit and sniff, or simulate".into(),
+        ));
     } else if options.lead > LONGEST_LEAD {
         return Err(Failure::Usage("--lead is too long; give at most 2s, such as 100ms".into()));
     }

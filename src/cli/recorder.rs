@@ -141,7 +141,7 @@ impl Recorder {
             let Some(Reception { frame, start, end, status, .. }) = self.unlabelled.pop_front() else {
                 break;
             };
-            let label = format!("NFC-{} {} {} kbps", frame.tech, frame.sender, frame.rate);
+            let label = format!("{} {} {} kbps", frame.tech.name(), frame.sender, frame.rate);
             let comment = format!("{} {status}", hex::encode_upper(&frame.data));
             self.writer.annotate(self.index(start)..self.index(end), &label, &comment)?;
         }

@@ -55,7 +55,12 @@ pub fn parse_listener(text: &str) -> Result<Profile, String> {
         "dep_a" => Role::DepA,
         "dep_f" => Role::DepF,
         "acm" => Role::Acm,
-        _ => return Err("unknown kind; use a, b, f, v, type4a, dep_a, dep_f or acm, as in a=04A1B2C3".into()),
+        "msip" => Role::Msip,
+        _ => {
+            return Err(
+                "unknown kind; use a, b, f, v, type4a, dep_a, dep_f, acm or msip, as in a=04A1B2C3".into()
+            );
+        }
     };
     let mut profile = Profile::default();
     profile.listen = vec![role];
@@ -63,6 +68,7 @@ pub fn parse_listener(text: &str) -> Result<Profile, String> {
         Role::Type4b => profile.nfcid0 = sized(identifier)?,
         Role::Type3 | Role::DepF => profile.nfcid2 = sized(identifier)?,
         Role::Type5 => profile.uid = sized(identifier)?,
+        Role::Msip => profile.pdid = sized(identifier)?,
         Role::Acm => profile.nfcid3 = sized(identifier)?,
         _ => profile.nfcid1 = identifier,
     }

@@ -13,18 +13,19 @@ const LARGEST_FILE: u64 = 64 << 20;
 pub const HELP: &str =
     "A FRAME is TECH[KBPS]:[listener:]HEX[/BITS][:OPTION]..., or the name of a poll command:
   SENS_REQ (REQA), ALL_REQ (WUPA), SDD_REQ, SLP_REQ (HLTA), RATS, SENSB_REQ (REQB), ALLB_REQ (WUPB),
-  SENSF_REQ, INVENTORY, EOF. A name may be followed by a bit rate, as in SENSF_REQ:424.
+  SENSF_REQ, INVENTORY, EOF, RESET_ID. A name may be followed by a bit rate, as in SENSF_REQ:424.
 The CRC is appended, except to NFC-A's short and anticollision frames and their replies. Options:
   nocrc, crc         leave the CRC off, or append it regardless
-  reverse            NFC-F in reverse polarity
+  reverse            NFC-F or Passive MSIP in reverse polarity
   dual               an NFC-V reply on two subcarriers
-  active             NFCIP-1 Active mode
+  active             Active mode
   collide            start together with the previous frame
 Options that make a frame wrong on purpose:
   badcrc             invert the CRC's last byte
   badparity[=BYTE]   invert the parity of an NFC-A byte, counted from 0
   pause=1.5us        the length of each pause in an NFC-A or NFC-V command
   index=50           the modulation index in per cent
+  clock=-15          how much too long each MSIP bit is, in per cent
   delay=40us         the time since the previous frame, or since the field came on";
 
 #[derive(clap::Args)]

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
+use nfcscope::ScriptError;
 use nfcscope::activity::{Listener, Poller, Profile, Role, Simulation};
 
 use super::console::say;
@@ -18,7 +19,7 @@ const MOST_LISTENERS: usize = 64;
   nfcscope simulate --listener a=04A1B2C3D4E5F6 --listener b --listener v --rate 4M -o field.wav
   nfcscope simulate --scenario scenarios/peer-active.toml --seed 7 --rate 10M -o peers.cs8")]
 pub struct Options {
-    /// Add a listener: a, b, f or v for a tag, or type4a, dep_a, dep_f or acm. Its identifier is random unless given
+    /// Add a listener: a, b, f or v for a tag, or type4a, dep_a, dep_f, acm or msip. Its identifier is random unless given
     #[arg(long, value_name = "KIND[=ID]", value_parser = parse_listener)]
     listener: Vec<Profile>,
     /// The devices, their data, the exchange and the field's faults
@@ -50,6 +51,13 @@ pub fn run(options: &Options) -> Result<(), Failure> {
             "{} listeners are too many; give at most {MOST_LISTENERS}",
             listeners.len()
         )));
+    }
+    let is_msip = |profile: &Profile| profile.listen.contains(&Role::Msip);
+    config.poll_msip |= listeners.iter().any(is_msip);
+    if config.poll_msip && !listeners.iter().all(is_msip) {
+        return Err(Failure::Usage(ScriptError::Band.to_string()));
+    } else if config.poll_msip {
+        capture.allow_msip()?;
     }
     let seed = options.seed.or(seed).unwrap_or(1);
     field.cnr_db = capture.cnr.or(field.cnr_db);

@@ -45,7 +45,9 @@ pub fn run(options: &Options) -> Result<(), Failure> {
     let recording = options.record.as_deref().map(|path| Ok((path, recording_format(options, path)?)));
     let recording = recording.transpose().map_err(Failure::Usage)?;
     let stop = stop_on_signal(Again::Quit);
-    let (mut stream, setup) = options.tuning.receive(&stop)?;
+    let is_msip = options.output.filter.is_msip()?;
+    let (mut stream, setup) = options.tuning.for_msip(is_msip).receive(&stop)?;
+    let receiver = is_msip.then(|| nfcscope::Receiver::msip(setup.rate, stream.shape.layout)).transpose()?;
     options.duration.into_iter().for_each(|duration| stream.limit(duration));
 
     let (mut extras, mut files) = (Extras::default(), Vec::new());
@@ -67,7 +69,7 @@ pub fn run(options: &Options) -> Result<(), Failure> {
         "live",
         &files,
     )?;
-    extras.details = output.details();
+    (extras.details, extras.receiver) = (output.details(), receiver);
     let mut latest = None;
     let (ending, written) = pipeline::run(stream, extras, &stop, |update| {
         match update {

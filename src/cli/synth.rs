@@ -25,6 +25,9 @@ pub fn run(Options { script, capture, seed }: &Options) -> Result<(), Failure> {
     capture.rate()?;
     script.frames.iter().try_for_each(|path| keep_input(path, &capture.output))?;
     let (script, frames) = script.compose(Times::AsGiven)?;
+    if script.is_msip() {
+        capture.allow_msip()?;
+    }
     let signal = capture.write(capture.open()?, script, capture.cnr, *seed)?;
     say(&format!("{} in {signal}", count(frames, "frame")));
     Ok(())

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crossbeam_channel::bounded;
 use nfcscope::capture::Format;
-use nfcscope::{Hertz, SampleRate};
+use nfcscope::{Hertz, SampleRate, Tech};
 
 use super::console::say;
 use super::occupancy::{self, LISTEN};
@@ -55,13 +55,18 @@ pub struct Options {
 
 pub fn run(options: &Options) -> Result<(), Failure> {
     let (material, what) = material(options)?;
+    let is_msip = matches!(&material, Material::Frames(script) if script.is_msip());
+    let tuning = options.tuning.for_msip(is_msip);
     let programme = Programme { material, repeat: options.repeat, interval: options.interval };
     let stop = stop_on_signal(Again::Wait);
-    let (radio, setup) = options.tuning.open(Direction::Transmit)?;
+    let (radio, setup) = tuning.open(Direction::Transmit)?;
+    if is_msip {
+        Tech::Msip.check_rate(setup.rate)?;
+    }
     let (to_radio, blocks) = bounded(((AHEAD * setup.rate.hz()) as usize / BLOCK).clamp(4, 1024));
     let producer = thread::spawn(move || programme.produce(setup.rate, setup.offset, to_radio));
     if !options.no_listen {
-        avoid_collision(&radio, &options.tuning.settings(), &setup)?;
+        avoid_collision(&radio, &tuning.settings(), &setup)?;
     }
     // The wait for each block ends with a stop, in case the capture is a pipe that has stalled.
     let next_block = || loop {

@@ -7,7 +7,10 @@ use super::console::{say, warn};
 use crate::radio::{Direction, Radio, Settings, Setup};
 use crate::stream::{Stop, Stream};
 
-#[derive(clap::Args)]
+/// MSIP-1's carrier (7.1.1).
+pub const MSIP_CARRIER: Hertz = Hertz(2442e6);
+
+#[derive(Clone, clap::Args)]
 #[group(id = "tuning-options")]
 #[command(next_help_heading = "Radio")]
 pub struct Options {
@@ -65,6 +68,21 @@ pub fn configure(radio: &Radio, direction: Direction, settings: &Settings) -> Re
 }
 
 impl Options {
+    /// These options with MSIP-1's defaults, if that is the technology: its carrier in the middle of a band as wide as it needs.
+    pub fn for_msip(&self, is_msip: bool) -> Self {
+        if !is_msip {
+            return self.clone();
+        }
+        // A HackRF goes no faster.
+        let rate = SampleRate::new(if self.device.as_ref().is_some_and(|device| device.contains("hackrf")) {
+            20e6
+        } else {
+            25e6
+        });
+        let (frequency, offset) = (self.frequency.or(Some(MSIP_CARRIER)), self.offset.or(Some(Hertz(0.0))));
+        Self { rate: self.rate.or(rate.ok()), frequency, offset, ..self.clone() }
+    }
+
     pub fn settings(&self) -> Settings {
         Settings {
             rate: self.rate,

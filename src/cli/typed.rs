@@ -9,7 +9,7 @@ use super::parse_time;
 use super::script::percent;
 
 /// Poll commands by their NFC Forum and their ISO name.
-const NAMED: [(&[&str], &str); 10] = [
+const NAMED: [(&[&str], &str); 11] = [
     (&["SENS_REQ", "REQA"], "A:26"),
     (&["ALL_REQ", "WUPA"], "A:52"),
     (&["SDD_REQ", "ANTICOLLISION"], "A:9320"),
@@ -20,6 +20,7 @@ const NAMED: [(&[&str], &str); 10] = [
     (&["SENSF_REQ", "REQC"], "F:0600FFFF0000"),
     (&["INVENTORY_REQ", "INVENTORY"], "V:260100"),
     (&["EOF"], "V:nocrc"),
+    (&["RESET_ID", "RESETID"], "MSIP:F00DFF000001000002"),
 ];
 
 const FORM: &str =
@@ -32,7 +33,8 @@ pub fn parse(text: &str, command: Option<&Frame>) -> Result<Transmission, Box<dy
     let head = words.next().unwrap_or_default();
     let named = NAMED.iter().find(|(names, _)| names.iter().any(|name| name.eq_ignore_ascii_case(head)));
     let mut words = named.map_or(head, |(_, spelt)| spelt).split(':').chain(words);
-    let (tech, kbps) = words.next().and_then(|mode| mode.split_at_checked(1)).ok_or(FORM)?;
+    let letters = |mode: &str| if mode.to_ascii_uppercase().starts_with("MSIP") { 4 } else { 1 };
+    let (tech, kbps) = words.next().and_then(|mode| mode.split_at_checked(letters(mode))).ok_or(FORM)?;
     if !(kbps.bytes().all(|digit| digit.is_ascii_digit()) && (text.contains(':') || named.is_some())) {
         return Err(FORM.into());
     }
@@ -59,6 +61,10 @@ pub fn parse(text: &str, command: Option<&Frame>) -> Result<Transmission, Box<dy
                 flaws.parity = Some(value.parse().map_err(|_| "give badparity the index of a byte, from 0")?)
             }
             "pause" => flaws.pause = Some(time(value)?),
+            "clock" => {
+                flaws.clock_error =
+                    value.parse::<f64>().map_err(|_| "give clock in per cent, such as -15")? / 100.0
+            }
             "delay" => start = Start::After(time(value)?),
             "index" => index = Some(percent(value)?),
             "poller" | "listener" => sender = word.parse()?,
@@ -117,7 +123,7 @@ fn append_crc(frame: &mut Frame, bits: Option<usize>) -> Result<(), String> {
             "NFC-F data starts with LEN, which counts itself: {len:02X} here; correct it or add :nocrc"
         ));
     }
-    frame.data.extend(frame.tech.crc(&frame.data));
+    frame.data = frame.tech.with_crc(frame.sender, &frame.data);
     frame.bits = 8 * frame.data.len();
     Ok(())
 }

@@ -1,8 +1,8 @@
-//! The 16-bit checks that end frames. All use x^16 + x^12 + x^5 + 1.
+//! The checks that end frames. NFC's all use x^16 + x^12 + x^5 + 1.
 
-use crc::{CRC_16_IBM_SDLC, CRC_16_ISO_IEC_14443_3_A, CRC_16_XMODEM, Crc};
+use crc::{Algorithm, CRC_16_IBM_SDLC, CRC_16_ISO_IEC_14443_3_A, CRC_16_XMODEM, CRC_32_BZIP2, Crc};
 
-use crate::Tech;
+use crate::{Sender, Tech};
 
 /// NFCIP-1 A.1: preset 6363, not inverted, low byte first.
 static CRC_A: Crc<u16> = Crc::<u16>::new(&CRC_16_ISO_IEC_14443_3_A);
@@ -11,19 +11,41 @@ static CRC_B: Crc<u16> = Crc::<u16>::new(&CRC_16_IBM_SDLC);
 /// NFCIP-1 A.3: preset 0, high bit and high byte first.
 static CRC_F: Crc<u16> = Crc::<u16>::new(&CRC_16_XMODEM);
 
+/// MSIP-1 Annex A. Its register starts as ones and is fed 32 zeros after the data, which in the direct form is this preset.
+static CRC_MSIP: Crc<u32> = Crc::<u32>::new(&Algorithm { init: 0xC704_DD7B, ..CRC_32_BZIP2 });
+
 impl Tech {
-    /// The two check bytes that follow `data` in this technology, in air order.
-    pub fn crc(self, data: &[u8]) -> [u8; 2] {
-        match self {
-            Self::A => CRC_A.checksum(data).to_le_bytes(),
-            Self::B | Self::V => CRC_B.checksum(data).to_le_bytes(),
-            Self::F => CRC_F.checksum(data).to_be_bytes(),
+    /// The check bytes that follow `data` in this technology, in air order: four in MSIP-1, and otherwise two.
+    pub fn crc(self, data: &[u8]) -> Vec<u8> {
+        self.check_bytes(data)[..self.crc_len()].to_vec()
+    }
+
+    /// `data` with its CRC. An MSIP-1 initiator's header and payload have one each.
+    pub fn with_crc(self, sender: Sender, data: &[u8]) -> Vec<u8> {
+        if self == Self::Msip {
+            super::msip::with_crcs(sender, data)
+        } else {
+            [data, &self.crc(data)].concat()
         }
     }
 
     /// Whether `data` is at least one byte followed by its CRC.
     pub(crate) fn crc_matches(self, data: &[u8]) -> bool {
-        data.split_last_chunk().is_some_and(|(body, crc)| !body.is_empty() && self.crc(body) == *crc)
+        let (body, crc) = data.split_at(data.len().saturating_sub(self.crc_len()));
+        !body.is_empty() && self.check_bytes(body).starts_with(crc)
+    }
+
+    fn crc_len(self) -> usize {
+        if self == Self::Msip { 4 } else { 2 }
+    }
+
+    fn check_bytes(self, data: &[u8]) -> [u8; 4] {
+        match self {
+            Self::A => u32::from(CRC_A.checksum(data)).to_le_bytes(),
+            Self::B | Self::V => u32::from(CRC_B.checksum(data)).to_le_bytes(),
+            Self::F => (u32::from(CRC_F.checksum(data)) << 16).to_be_bytes(),
+            Self::Msip => CRC_MSIP.checksum(data).to_be_bytes(),
+        }
     }
 }
 

@@ -8,7 +8,7 @@ use crate::{BitRate, Fault, Frame, Reception, Seconds, Sender, Status, Tech, Tra
 /// How long a frame lasts on the air; 0 if it could not be sent.
 pub fn air_time(frame: &Frame) -> Seconds {
     let transmission = Transmission::from(frame.clone());
-    Cycles(transmission.validate().map_or(0, |()| transmission.keying().end()).into()).into()
+    Cycles(transmission.validate().map_or(0, |()| transmission.duration()).into()).into()
 }
 
 /// Judges the frames of one conversation, in order.
@@ -26,6 +26,9 @@ impl Judge {
             _ if Transmission::from(frame.clone()).validate().is_err() => framing(),
             Tech::A => self.nfc_a(frame, parity).unwrap_or_else(framing),
             Tech::F if usize::from(frame.data[0]) + 2 != frame.data.len() => framing(),
+            Tech::Msip => Status::from_faults(
+                (!super::msip::is_intact(frame.sender, &frame.data)).then_some(Fault::Crc),
+            ),
             tech => Status::from_faults((!tech.crc_matches(&frame.data)).then_some(Fault::Crc)),
         };
         // With every time at zero, each reply follows its command at once.

@@ -1,9 +1,30 @@
 //! The streaming receiver.
 
+use super::msip;
 use super::rx::details::{Details, Inspector};
 use super::rx::front_end::{Baseband, FrontEnd, Layout};
 use super::rx::scanner::Scanner;
-use crate::{Complex32, Event, Gap, SampleRate, Skip};
+use crate::{Complex32, Event, Gap, SampleRate, Skip, Tech};
+
+/// Two samples for each of MSIP-1's symbols.
+const LEAST_MSIP_RATE: f64 = 20e6;
+
+/// A sample rate that cannot hold MSIP-1.
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+#[error("{0} is too slow for MSIP-1, which needs at least 20 MS/s; use that, or better 25 MS/s or more")]
+pub struct RateTooLow(SampleRate);
+
+impl Tech {
+    /// Whether its signals fit a stream at `rate`.
+    pub fn check_rate(self, rate: SampleRate) -> Result<(), RateTooLow> {
+        if self == Self::Msip && rate.hz() < LEAST_MSIP_RATE { Err(RateTooLow(rate)) } else { Ok(()) }
+    }
+}
+
+enum Chain {
+    Nfc(Box<(FrontEnd, Baseband, Scanner)>),
+    Msip(Box<msip::Scanner>),
+}
 
 /// Turns samples into frames and field changes, with no hints about what they hold.
 ///
@@ -12,9 +33,7 @@ use crate::{Complex32, Event, Gap, SampleRate, Skip};
 pub struct Receiver {
     rate: SampleRate,
     layout: Layout,
-    front_end: FrontEnd,
-    baseband: Baseband,
-    scanner: Scanner,
+    chain: Chain,
     /// The stream index of the first sample since the last skip.
     origin: u64,
     /// Unusable values before the last skip.
@@ -29,18 +48,37 @@ impl Receiver {
 
     /// A receiver that also reports `details`.
     pub fn with_details(rate: SampleRate, layout: Layout, details: Details) -> Self {
-        let (front_end, scanner) = (FrontEnd::new(rate, layout), Scanner::new(Inspector::new(rate, details)));
-        Self { rate, layout, front_end, baseband: Baseband::default(), scanner, origin: 0, mended: 0 }
+        let chain =
+            (FrontEnd::new(rate, layout), Baseband::default(), Scanner::new(Inspector::new(rate, details)));
+        Self { rate, layout, chain: Chain::Nfc(Box::new(chain)), origin: 0, mended: 0 }
+    }
+
+    /// A receiver for MSIP-1 in place of NFC. It measures no [`Details`].
+    pub fn msip(rate: SampleRate, layout: Layout) -> Result<Self, RateTooLow> {
+        Tech::Msip.check_rate(rate)?;
+        Ok(Self {
+            rate,
+            layout,
+            chain: Chain::Msip(Box::new(msip::Scanner::new(rate, layout))),
+            origin: 0,
+            mended: 0,
+        })
     }
 
     /// Takes the next values, in any units, and returns the events that they complete.
     /// I and Q alternate, and a block may end between the two.
     pub fn process(&mut self, mut values: &[f32]) -> Vec<Event> {
         let mut events = Vec::new();
-        while self.front_end.process(&mut values, &mut self.baseband) {
-            self.scan(false, &mut events);
+        match &mut self.chain {
+            Chain::Nfc(chain) => {
+                let (front_end, baseband, scanner) = &mut **chain;
+                while front_end.process(&mut values, baseband) {
+                    scanner.process(baseband, false, &mut events);
+                }
+            }
+            Chain::Msip(scanner) => scanner.process(values, &mut events),
         }
-        events
+        self.dated(events)
     }
 
     /// Like [`Self::process`], for complex samples. An envelope receiver takes their magnitude.
@@ -55,9 +93,19 @@ impl Receiver {
     /// the samples were lost. No frame reaches across, and later times include the missing samples.
     pub fn skip(&mut self, skip: Skip) -> Vec<Event> {
         let mut events = self.drain();
-        let start = self.origin.saturating_add(self.front_end.samples());
-        let (origin, mended) = (start.saturating_add(skip.samples()), self.unusable_values());
-        *self = Self { scanner: self.scanner.resumed(), origin, mended, ..Self::new(self.rate, self.layout) };
+        let (rate, layout) = (self.rate, self.layout);
+        let (samples, chain) = match &self.chain {
+            Chain::Nfc(chain) => (
+                chain.0.samples(),
+                Chain::Nfc(Box::new((FrontEnd::new(rate, layout), Baseband::default(), chain.2.resumed()))),
+            ),
+            Chain::Msip(scanner) => {
+                (scanner.samples(), Chain::Msip(Box::new(msip::Scanner::new(rate, layout))))
+            }
+        };
+        let start = self.origin.saturating_add(samples);
+        let origin = start.saturating_add(skip.samples());
+        *self = Self { rate, layout, chain, origin, mended: self.unusable_values() };
         if !matches!(skip, Skip::Idle(_)) {
             let [start, end] = [start, origin].map(|index| self.rate.duration_of(index));
             events.push(Event::Gap(Gap {
@@ -70,9 +118,13 @@ impl Receiver {
         events
     }
 
-    /// How many values so far were NaN, infinite or beyond 10^12. Each was replaced by the one before it.
+    /// How many values so far were NaN, infinite or beyond 10^12. Each was replaced by the one before it, or in MSIP-1 by zero.
     pub fn unusable_values(&self) -> u64 {
-        self.mended + self.front_end.mended()
+        self.mended
+            + match &self.chain {
+                Chain::Nfc(chain) => chain.0.mended(),
+                Chain::Msip(scanner) => scanner.mended,
+            }
     }
 
     /// Ends the stream and returns the events that were still open.
@@ -82,14 +134,20 @@ impl Receiver {
 
     fn drain(&mut self) -> Vec<Event> {
         let mut events = Vec::new();
-        self.front_end.finish(&mut self.baseband);
-        self.scan(true, &mut events);
-        events
+        match &mut self.chain {
+            Chain::Nfc(chain) => {
+                let (front_end, baseband, scanner) = &mut **chain;
+                front_end.finish(baseband);
+                scanner.process(baseband, true, &mut events);
+            }
+            Chain::Msip(scanner) => scanner.finish(&mut events),
+        }
+        self.dated(events)
     }
 
-    fn scan(&mut self, ended: bool, events: &mut Vec<Event>) {
-        let known = events.len();
-        self.scanner.process(&mut self.baseband, ended, events);
-        events[known..].iter_mut().for_each(|event| event.delay(self.rate.duration_of(self.origin)));
+    /// Counts their times from the start of the stream, not from the last skip.
+    fn dated(&self, mut events: Vec<Event>) -> Vec<Event> {
+        events.iter_mut().for_each(|event| event.delay(self.rate.duration_of(self.origin)));
+        events
     }
 }

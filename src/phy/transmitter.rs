@@ -8,6 +8,8 @@ use std::vec::IntoIter;
 use nfcscope_dsp::{Planar, Resampler};
 
 use super::cycles::sample_rate;
+use super::msip;
+use super::tx::keying::Action;
 use super::tx::script::{Field, Placed, Script};
 use crate::{Complex32, SampleRate};
 
@@ -20,7 +22,7 @@ const FILTER_SPAN: usize = 16;
 
 /// Turns a [`Script`] into blocks of complex baseband, with the carrier at 0 Hz and amplitude 1.
 ///
-/// The envelope is drawn with one sample per carrier cycle and raised-cosine edges, then filtered
+/// The envelope is drawn with one sample per 13.56 MHz cycle, or 16 for MSIP-1, and raised-cosine edges, then filtered
 /// to the sample rate as a receiver would filter it. Frames that overlap add up.
 pub struct Transmitter {
     frames: Peekable<IntoIter<Placed>>,
@@ -29,6 +31,8 @@ pub struct Transmitter {
     sounding: Vec<Pulses>,
     /// The cycles that are still to be drawn.
     remaining: Range<i64>,
+    /// The steps in which a cycle is drawn. `remaining` and `sounding` count in those.
+    ticks: i64,
     resamplers: [Resampler; 2],
 }
 
@@ -43,9 +47,11 @@ struct Pulses {
 impl Transmitter {
     /// A transmitter that plays `script` once, at `rate`.
     pub fn new(script: Script, rate: SampleRate) -> Self {
-        let resampler = Resampler::new(sample_rate(1.0), rate, FILTER_SPAN);
+        let ticks = if script.is_msip() { i64::from(msip::TICKS) } else { 1 };
+        let resampler = Resampler::new(sample_rate(1.0 / ticks as f64), rate, FILTER_SPAN);
         Self {
-            remaining: 0..script.end(),
+            remaining: 0..script.end() * ticks,
+            ticks,
             frames: script.frames.into_iter().peekable(),
             fields: script.fields.into_iter().peekable(),
             sounding: Vec::new(),
@@ -55,19 +61,29 @@ impl Transmitter {
 
     /// Modulates what starts before `horizon`. Doing so only now keeps a long script small.
     fn admit(&mut self, horizon: i64) {
-        while let Some(field) = self.fields.next_if(|field| field.span.start < horizon) {
-            self.sounding.push(Pulses {
-                amplitude: field.amplitude,
-                edge: FIELD_EDGE,
-                spans: vec![field.span],
-            });
+        let ticks = self.ticks;
+        while let Some(Field { amplitude, span }) =
+            self.fields.next_if(|field| field.span.start * ticks < horizon)
+        {
+            self.sounding.push(Pulses::one(
+                amplitude,
+                FIELD_EDGE * ticks as u32,
+                span.start * ticks..span.end * ticks,
+            ));
         }
         while let Some(Placed { transmission, span }) =
-            self.frames.next_if(|frame| frame.span.start < horizon)
+            self.frames.next_if(|frame| frame.span.start * ticks < horizon)
         {
+            let start = span.start * ticks;
             let keying = transmission.keying();
-            let place =
-                |pulse: &Range<u32>| span.start + i64::from(pulse.start)..span.start + i64::from(pulse.end);
+            let place = |pulse: &Range<u32>| start + i64::from(pulse.start)..start + i64::from(pulse.end);
+            if keying.action == Action::Swing {
+                self.sounding.push(Pulses::one(
+                    transmission.field() * (msip::HIGH - 1.0),
+                    keying.edge,
+                    place(&(0..keying.end())),
+                ));
+            }
             let spans = keying.pulses.iter().map(place).collect();
             self.sounding.push(Pulses {
                 amplitude: transmission.pulse(keying.action),
@@ -87,7 +103,7 @@ impl Iterator for Transmitter {
             return None;
         }
         self.remaining.start = block.end;
-        self.admit(block.end + i64::from(FIELD_EDGE));
+        self.admit(block.end + i64::from(FIELD_EDGE) * self.ticks);
         let silence = vec![0.0; (block.end - block.start) as usize];
         let mut envelope = Planar { i: silence.clone(), q: silence };
         self.sounding.retain(|pulses| pulses.draw(&block, &mut envelope));
@@ -106,6 +122,9 @@ impl Iterator for Transmitter {
 }
 
 impl Pulses {
+    fn one(amplitude: Complex32, edge: u32, span: Range<i64>) -> Self {
+        Self { amplitude, edge, spans: Vec::from([span]) }
+    }
     /// Adds the pulses to one block of the envelope. Returns whether they go on after it.
     fn draw(&self, block: &Range<i64>, envelope: &mut Planar) -> bool {
         let reach = i64::from(self.edge);

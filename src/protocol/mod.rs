@@ -8,6 +8,7 @@ mod cursor;
 pub mod iso_dep;
 pub mod llcp;
 mod meaning;
+pub mod msip;
 pub mod native;
 pub mod ndef;
 pub mod nfc_a;

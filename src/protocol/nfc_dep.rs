@@ -1,18 +1,20 @@
-//! The NFCIP-1 transport protocol (clause 12), from CMD0 on.
+//! The NFCIP-1 transport protocol (clause 12), from CMD0 on. MSIP-1 uses it too (clause 13).
 
 use super::iso_dep::waiting_time_ms;
 use super::{Cursor, Malformed, Meaning, Message, Parsed, hex, llcp};
+use crate::Tech;
 
 pub type Nfcid3 = [u8; 10];
 
-/// The bytes that may follow CMD0 and CMD1 under a length reduction of `lr` (12.5.1.1.1).
-pub fn most_bytes(lr: u8) -> usize {
-    64 * (usize::from(lr & 3) + 1)
+/// The bytes that may follow CMD0 and CMD1 under a length reduction of `lr` (12.5.1.1.1, and MSIP-1 table 10).
+pub fn most_bytes(tech: Tech, lr: u8) -> usize {
+    (if tech == Tech::Msip { [256, 1024, 4096, 65_536] } else { [64, 128, 192, 256] })[usize::from(lr & 3)]
 }
 
 /// The data that a pdu can always carry under `lr`: CMD0 and CMD1 are counted too, as the NFC Forum does, and PFB, DID and NAD.
-pub fn room(lr: u8) -> usize {
-    most_bytes(lr).min(254) - 5
+pub fn room(tech: Tech, lr: u8) -> usize {
+    // LEN stops just short of the largest size.
+    most_bytes(tech, lr).min(most_bytes(tech, 3) - 2) - 5
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -104,7 +106,7 @@ impl Attributes {
         Meaning::new(name)
             .with("nfcid3", hex(self.nfcid3))
             .with("did", did)
-            .with("max_bytes", most_bytes(self.lr()))
+            .with("max_bytes", most_bytes(Tech::F, self.lr()))
             .flag("nad_supported", pp & 1 != 0)
             .with("general", hex(&self.general))
             .with("llcp", self.general.strip_prefix(&llcp::MAGIC).map(llcp::parameters))
@@ -163,6 +165,17 @@ impl Pdu {
 }
 
 impl Packet {
+    /// Its meaning in MSIP-1, which has other lengths and rates, and uses bits that NFCIP-1 reserves.
+    pub fn msip_meaning(&self) -> Meaning {
+        let mut meaning = Meaning { reserved: Vec::new(), ..self.meaning() };
+        meaning.fields.retain(|key, _| !key.ends_with("kbps"));
+        let lr = match self {
+            Self::AtrReq(attributes) | Self::AtrRes(attributes, _) => Some(attributes.lr()),
+            Self::PslReq { fsl, .. } => Some(*fsl),
+            _ => None,
+        };
+        meaning.with("max_bytes", lr.map(|lr| most_bytes(Tech::Msip, lr)))
+    }
     /// The target that it is for or from; 0 if it carries no DID.
     pub fn did(&self) -> u8 {
         match self {
@@ -246,7 +259,7 @@ impl Message for Packet {
                 .with("did", did)
                 .with("poller_kbps", kbps(brs >> 3))
                 .with("listener_kbps", kbps(brs))
-                .with("max_bytes", most_bytes(fsl))
+                .with("max_bytes", most_bytes(Tech::F, fsl))
                 .require(
                     brs < 0x38 && brs & 7 != 7,
                     ("BRS", brs),

@@ -37,6 +37,9 @@ pub struct Records;
 impl Encoder for Records {
     fn encode(&mut self, records: &[Record], out: &mut Vec<u8>) -> io::Result<()> {
         let Some(Record::Frame(heard, _)) = records.first() else { return Ok(()) };
+        if heard.frame.tech == Tech::Msip {
+            return Err(io::Error::other("a Proxmark3 trace cannot hold MSIP-1; use pcapng or jsonl"));
+        }
         let (frame, [start, end]) =
             (&heard.frame, [heard.start, heard.end].map(|time| Cycles::from(time).0.round()));
         let sync = if frame.tech == Tech::F { &SYNC[..] } else { &[] };

@@ -79,7 +79,7 @@ impl Table {
         );
         write!(
             out,
-            "{:12.7}  {:4}  {:4}  {side}{:8}{side:#}  {snr:>3}  ",
+            "{:12.7}  {:4} {:5}  {side}{:8}{side:#}  {snr:>3}  ",
             start.0, frame.tech, frame.rate, frame.sender
         )?;
         write!(out, "{verdict}{status:9}{verdict:#}  {name}")?;

@@ -82,7 +82,7 @@ pub fn message(message: &Message) -> String {
 /// A line for each device: who it is, what it probably is, and what it sent.
 pub fn describe_devices(summary: &Summary) -> Vec<String> {
     let line = |role: &str, device: &Device| {
-        let techs = device.techs.iter().map(|tech| format!("NFC-{tech}"));
+        let techs = device.techs.iter().map(|tech| tech.name().to_owned());
         let identifiers = device.identifiers.iter().map(|(name, value)| format!("{name} {value}"));
         let kind = device.kind.map(|kind| format!("probably {kind}"));
         let about: Vec<String> = techs.chain(identifiers).chain(kind).collect();

@@ -3,6 +3,7 @@
 mod discovery;
 mod field;
 mod listener;
+mod msip;
 #[allow(dead_code, reason = "shared with the other tests of the binary")]
 #[path = "../cli/session.rs"]
 mod session;

@@ -6,7 +6,7 @@
 //
 //   air=FILE          cf32 at the radio's rate, with its carrier at 0 Hz. It plays once, or with loop=1 for ever
 //   heard_at=HZ       where that carrier is on the radio's dial (13560000)
-//   lowest=HZ         the lowest frequency that the radio tunes to
+//   lowest=HZ         the lowest frequency that the radio tunes to, and highest=HZ the highest
 //   sent=FILE         receives the transmitted samples, as cf32
 //   echo=PIPE         cf32 to hear in place of air, with its carrier at 0 Hz. Until some arrives there is silence
 //   serial=N          makes a second radio
@@ -120,7 +120,7 @@ public:
     // Like an N200, it can only divide a 100 MHz clock.
     void setSampleRate(int d, size_t, double hz) override { log(d, "rate", chains[d].rate = 100e6 / std::round(100e6 / hz)); }
     double getSampleRate(int d, size_t) const override { return chains[d].rate; }
-    SoapySDR::RangeList getFrequencyRange(int, size_t) const override { return {{number("lowest"), 250e6}}; }
+    SoapySDR::RangeList getFrequencyRange(int, size_t) const override { return {{number("lowest"), number("highest", 250e6)}}; }
     void setFrequency(int d, size_t, double hz, const SoapySDR::Kwargs &) override {
         if (number("deaf")) SoapySDR::log(SOAPY_SDR_ERROR, "the synthesiser did not lock");
         log(d, "frequency", chains[d].frequency = hz);

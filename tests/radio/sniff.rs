@@ -97,6 +97,18 @@ fn wireshark_shows_frames_while_it_runs() {
 }
 
 #[test]
+fn msip_1_is_sent_and_heard_at_its_own_frequency() {
+    let bench = Bench::new("");
+    bench.ok("transmit RESET_ID --device driver=mock,highest=6e9,sent=air.cf32,log=log");
+    let run = bench.ok("sniff --tech msip --duration 0.06 --format jsonl --device driver=mock,highest=6e9,air=air.cf32,heard_at=2442e6,log=log");
+    assert_eq!(run.records("frame").iter().map(|frame| &frame["name"]).collect::<Vec<_>>(), ["RESET_ID"]);
+    assert_holds(
+        &bench.log(),
+        &["tx rate 25000000", "tx frequency 2442000000", "rx rate 25000000", "rx frequency 2442000000"],
+    );
+}
+
+#[test]
 fn a_stalled_disk_costs_samples_but_never_holds_up_the_radio() {
     let bench = Bench::new("");
     assert!(bench.program("mkfifo").arg("slow.cs16").status().unwrap().success());

@@ -1,6 +1,7 @@
 //! The listen-mode state machine (Activity sections 4 to 6). Each file holds the states of one technology or protocol.
 
 mod iso_dep;
+mod msip;
 mod nfc_a;
 mod nfc_b;
 mod nfc_dep;
@@ -21,6 +22,9 @@ use crate::{Frame, Reception, Seconds, Sender, Status, Tech};
 
 /// A listener forgets everything after this long with no field: t_FIELD_OFF (Activity 4.1.1.5).
 const FIELD_OFF: Seconds = Seconds(5e-3);
+/// The same for a Passive MSIP-1 target (11.3), and its T_RFW of 24 µs in 13.56 MHz cycles.
+const MSIP_FIELD_OFF: Seconds = Seconds(200e-6);
+const MSIP_T_RFW: i64 = 326;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum State {
@@ -91,6 +95,7 @@ pub struct Listener {
     tags: tag::Tags,
     card: iso_dep::Card,
     target: nfc_dep::Target,
+    spot: msip::Spot,
     /// NFC-V: the EOFs that must pass before its slot, and what it will then send.
     slot: Option<(u8, Frame)>,
 }
@@ -116,6 +121,10 @@ impl Listener {
             nfcid2: given.filter(is_dep).unwrap_or(drawn(&NFC_DEP_PREFIX, &mut random)),
             nfcid3: profile.nfcid3.unwrap_or(drawn(&[], &mut random)),
             uid: u64::from_be_bytes(profile.uid.unwrap_or(drawn(&[0xE0], &mut random))).to_le_bytes(),
+            spot: match profile.is(Role::Msip) {
+                true => msip::Spot::new(profile.pdid.unwrap_or(drawn(&[], &mut random)), profile.lr),
+                false => msip::Spot::default(),
+            },
             profile,
             random,
             state: State::NoRemoteField,
@@ -129,12 +138,12 @@ impl Listener {
 
     /// Notes that at this time a field came on, or the last field went off.
     pub fn field(&mut self, on: bool, at: Seconds) {
+        let limit =
+            if self.profile.is(Role::Msip) && !self.spot.is_active { MSIP_FIELD_OFF } else { FIELD_OFF };
         let off_since = std::mem::replace(&mut self.off_since, (!on).then_some(at));
-        if on
-            && (self.state == State::NoRemoteField
-                || off_since.is_some_and(|off| at.0 - off.0 >= FIELD_OFF.0))
+        if on && (self.state == State::NoRemoteField || off_since.is_some_and(|off| at.0 - off.0 >= limit.0))
         {
-            (self.state, self.tech, self.slot) = (State::Idle, None, None);
+            (self.state, self.tech, self.slot, self.spot.id) = (State::Idle, None, None, 0);
         }
     }
 
@@ -147,6 +156,7 @@ impl Listener {
         let (valid, before) = ((heard.status == Status::Ok).then_some(frame), self.state);
         let answer = match (self.state, frame.tech) {
             (State::NoRemoteField, _) => None,
+            (_, Tech::Msip) => self.in_msip(valid?),
             (State::AtrReady | State::Target | State::AwaitingWakeUp, _) => self.as_target(valid),
             (State::CardEmulator4, _) => self.as_card(valid?),
             (_, Tech::A) => self.in_active_mode(valid).or_else(|| self.in_nfc_a(valid)),
@@ -158,11 +168,13 @@ impl Listener {
             self.tech = Some(frame.tech);
         }
         let (reply, late) = answer?;
-        // Only an ATR_RES waits a random number of slots (Activity 3.4.1.1).
+        // Only replies during activation wait a random number of slots (Activity 3.4.1.1, MSIP-1 11.2.2).
         let slots = if before == State::Idle { self.random.i64(0..=3) } else { 0 };
         Some(Reply {
             delay: cycles(delays::between(frame, &reply) as f64 + f64::from(late)),
-            field_delay: reply.active.then(|| cycles((T_ADT + slots * T_RFW) as f64)),
+            field_delay: reply.active.then(|| {
+                cycles((T_ADT + slots * if reply.tech == Tech::Msip { MSIP_T_RFW } else { T_RFW }) as f64)
+            }),
             frame: reply,
         })
     }

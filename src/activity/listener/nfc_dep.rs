@@ -47,7 +47,8 @@ impl Target {
     }
 
     fn next_part(&mut self) {
-        let data = self.outgoing.drain(..room(self.lr).min(self.outgoing.len())).collect();
+        let room = self.wire.map_or(0, |wire| room(wire.tech, self.lr));
+        let data = self.outgoing.drain(..room.min(self.outgoing.len())).collect();
         self.respond(Kind::Information { more: !self.outgoing.is_empty() }, data);
     }
 }

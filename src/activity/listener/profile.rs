@@ -28,6 +28,8 @@ pub enum Role {
     Type2,
     /// A Type 5 tag.
     Type5,
+    /// An MSIP-1 target, in whichever mode the initiator uses.
+    Msip,
 }
 
 /// One system of a Type 3 tag.
@@ -65,6 +67,9 @@ pub struct Profile {
     /// For NFC-V, from `E0` down.
     #[serde(deserialize_with = "some_hex")]
     pub uid: Option<[u8; 8]>,
+    /// For MSIP-1.
+    #[serde(deserialize_with = "some_hex")]
+    pub pdid: Option<[u8; 8]>,
     /// The application family in NFC-B and NFC-V.
     pub afi: u8,
     /// A Type 3 tag's systems. With none it has the NDEF system, `12FC`, under its `nfcid2`.
@@ -82,7 +87,7 @@ pub struct Profile {
     /// The general bytes of its ATR_RES.
     #[serde(deserialize_with = "hex")]
     pub gb: Vec<u8>,
-    /// Its length reduction in NFC-DEP: 0 to 3, for 64 to 254 bytes.
+    /// Its length reduction in NFC-DEP: 0 to 3, for 64 to 254 bytes, or in MSIP-1 256 to 65,535.
     pub lr: u8,
     /// Its frame size in ISO-DEP: 0 to 8, for 16 to 256 bytes.
     pub fsci: u8,
@@ -101,6 +106,7 @@ impl Default for Profile {
             nfcid2: None,
             nfcid3: None,
             uid: None,
+            pdid: None,
             afi: 0,
             systems: Vec::new(),
             ndef: Vec::new(),

@@ -15,10 +15,11 @@ impl Poller<'_> {
             return Ok(());
         }
         let about = known.device.clone();
-        let (did, wire) = (self.free_did(about.protocol)?, self.wire(&about));
+        let did = self.free_did(about.protocol)?;
         retry(self.config.retries, || {
             let outcome = self.wake(device, &about).and_then(|()| self.open(device, &about, did));
             if outcome.as_ref().is_err_and(Error::is_transient) {
+                let wire = self.wire(device);
                 // If only its reply was missed, it is activated and ignores a second try.
                 match about.protocol {
                     Protocol::NfcDep => nfc_dep::Session::abandon(&mut self.port, wire, did, &self.config)?,
@@ -67,8 +68,9 @@ impl Poller<'_> {
         Ok(())
     }
 
-    pub(super) fn wire(&self, device: &Device) -> Wire {
-        let wire = Wire { active: device.active, ..Wire::poller(device.tech) };
+    pub(super) fn wire(&self, index: usize) -> Wire {
+        let (device, id) = (&self.known[index].device, self.known[index].id);
+        let wire = Wire { id, active: device.active, ..Wire::poller(device.tech) };
         match device.tech {
             _ if device.active => wire.at(self.config.bitr_acm),
             Tech::F => wire.at(self.config.bitr),
@@ -101,6 +103,7 @@ impl Poller<'_> {
     fn wake(&mut self, index: usize, device: &Device) -> Result<()> {
         let asleep = self.known[index].asleep;
         match device.tech {
+            Tech::Msip => self.find_again(index)?,
             _ if device.active => {}
             // Another technology's modulation may have reset it (Activity 4.1.1.6).
             Tech::A if self.selected != Some(index) || self.port.tech() != Some(Tech::A) => {
@@ -124,7 +127,7 @@ impl Poller<'_> {
 
     fn open(&mut self, index: usize, device: &Device, did: u8) -> Result<()> {
         let (wire, port, config, known) =
-            (self.wire(device), &mut self.port, &self.config, &mut self.known[index]);
+            (self.wire(index), &mut self.port, &self.config, &mut self.known[index]);
         known.session = Some(match (device.protocol, &known.sensb_res, &known.dormant) {
             (Protocol::IsoDep, None, _) => Session::IsoDep(iso_dep::Session::rats(port, did, config)?),
             (Protocol::IsoDep, Some(sensb_res), _) => {
@@ -144,7 +147,7 @@ impl Poller<'_> {
                     if device.tech == Tech::F && !device.active { &device.identifier[..] } else { &[] };
                 let session = nfc_dep::Session::activate(port, wire, nfcid2, did, config)?;
                 // An Active ATR_REQ names nobody, so any target that is free may answer.
-                if device.active && session.nfcid3 != *device.identifier {
+                if device.active && device.tech != Tech::Msip && session.nfcid3 != *device.identifier {
                     return Err(Error::Protocol("another target answered"));
                 }
                 Session::NfcDep(session)

@@ -78,6 +78,10 @@ pub struct Config {
     /// The bit rate to change to with PSL_REQ.
     #[serde(deserialize_with = "kbps")]
     pub bitr_nfc_dep: Option<BitRate>,
+    /// Whether to be an MSIP-1 initiator, in place of all the NFC technologies.
+    pub poll_msip: bool,
+    /// Whether MSIP-1 uses Active mode.
+    pub msip_active: bool,
     /// Keeps to the technologies of one NFCIP-2 mode.
     pub mode: Option<Mode>,
     /// Whether to go on after the flow charts end, until nobody new answers. A strong reply can hide a weak one.
@@ -118,6 +122,8 @@ impl Default for Config {
             rats: 0x80,
             attrib: [0, 0x08, 0x01, 0],
             bitr_nfc_dep: None,
+            poll_msip: false,
+            msip_active: false,
             mode: None,
             thorough: true,
             prefer_nfc_dep: false,

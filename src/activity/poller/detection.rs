@@ -25,6 +25,9 @@ impl Poller<'_> {
     /// The Passive technologies that answered. An Active target ends the search, and is added at once.
     pub(super) fn detect(&mut self) -> Result<Vec<Tech>> {
         let (config, mut found) = (self.config.clone(), Vec::new());
+        if config.poll_msip {
+            return Ok(vec![Tech::Msip]);
+        }
         let allows = |modes: &[Mode]| config.mode.is_none_or(|mode| modes.contains(&mode));
         if config.poll_acm && allows(&[Mode::Nfc]) {
             self.detect_active()?;
@@ -62,7 +65,7 @@ impl Poller<'_> {
                 self.polled_f = self.poll_f([0xFF; 2], 0, 4)?;
                 !self.polled_f.is_empty()
             }
-            Tech::V => self.inventory(None)?.is_some(),
+            _ => self.inventory(None)?.is_some(),
         })
     }
 

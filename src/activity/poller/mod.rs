@@ -5,6 +5,7 @@ mod activation;
 mod config;
 mod detection;
 mod iso_dep;
+mod msip;
 mod nfc_dep;
 mod port;
 mod resolution;
@@ -13,6 +14,7 @@ mod tags;
 use std::fmt;
 
 pub use config::{Config, Mode};
+pub use msip::Access;
 use port::Port;
 
 use super::{Error, Medium, Result};
@@ -34,7 +36,7 @@ pub enum Protocol {
     Type3,
     /// NFC-V frames.
     Type5,
-    /// NFC-B frames of its maker's own.
+    /// NFC-B frames of its maker's own, or MSIP-1's Direct Addressing alone.
     Proprietary,
 }
 
@@ -59,7 +61,7 @@ pub struct Device {
     pub tech: Tech,
     /// Whether it answered in Active mode.
     pub active: bool,
-    /// Its NFCID0, 1 or 2, its UID from `E0` down, or in Active mode its NFCID3.
+    /// Its NFCID0, 1 or 2, its UID from `E0` down, its PDID, or in NFCIP-1 Active mode its NFCID3.
     pub identifier: Vec<u8>,
     /// What it speaks.
     pub protocol: Protocol,
@@ -74,6 +76,8 @@ enum Session {
 struct Known {
     device: Device,
     sensb_res: Option<SensbRes>,
+    /// An MSIP-1 target's CHAN and SOCK.
+    id: u16,
     /// INT_NFCIDX_SLEEP, and also set where an error leaves its state in doubt.
     asleep: bool,
     session: Option<Session>,
@@ -91,6 +95,8 @@ pub struct Poller<'a> {
     /// The NFC-A device in ACTIVE_A.
     selected: Option<usize>,
     collision_pending: bool,
+    /// The last socket given out on MSIP-1's park channel.
+    parked: u16,
 }
 
 impl<'a> Poller<'a> {
@@ -104,6 +110,7 @@ impl<'a> Poller<'a> {
             polled_f: Vec::new(),
             selected: None,
             collision_pending: false,
+            parked: 0,
         })
     }
 
@@ -172,7 +179,14 @@ impl<'a> Poller<'a> {
         if let Some(index) = self.known.iter().position(|known| known.device == device) {
             return (index, false);
         }
-        self.known.push(Known { device, sensb_res: None, asleep: false, session: None, dormant: None });
+        self.known.push(Known {
+            device,
+            sensb_res: None,
+            id: 0,
+            asleep: false,
+            session: None,
+            dormant: None,
+        });
         (self.known.len() - 1, true)
     }
 

@@ -2,14 +2,15 @@
 
 use super::Config;
 use super::port::{Port, retry, tolerate};
-use crate::BitRate;
 use crate::activity::wire::{self, RATES, Wire};
 use crate::activity::{Error, LONGEST_MESSAGE, Result};
 use crate::protocol::iso_dep::waiting_time;
 use crate::protocol::nfc_dep::{Attributes, Kind, Nfcid3, Packet, Pdu, room};
+use crate::{BitRate, Tech};
 
-/// The WT that is assumed until the target gives its own: 309 ms.
+/// The WT that is assumed until the target gives its own: 309 ms, and the first above MSIP-1's 10 ms.
 const WT_ACTIVATION: u8 = 10;
+const MSIP_WT_ACTIVATION: u8 = 6;
 /// Requests for more time in a row, beyond which a listener is taken to be stuck.
 pub const MOST_EXTENSIONS: u32 = 1000;
 
@@ -39,7 +40,7 @@ impl Session {
             did,
             nad: None,
             lr: 0,
-            rwt: waiting_time(WT_ACTIVATION),
+            rwt: waiting_time(if wire.tech == Tech::Msip { MSIP_WT_ACTIVATION } else { WT_ACTIVATION }),
             pni: 0,
             retries: config.retries,
         }
@@ -60,7 +61,7 @@ impl Session {
         (session.nfcid3, session.lr, session.rwt) =
             (target.nfcid3, target.lr(), waiting_time((to & 15).min(14)));
         session.nad = config.nad.filter(|_| target.pp & 1 != 0);
-        if let Some(rate) = config.bitr_nfc_dep.filter(|&rate| rate != wire.rate) {
+        if let Some(rate) = config.bitr_nfc_dep.filter(|&rate| wire.at(rate) != wire) {
             session.select_parameters(port, rate, own_lr)?;
         }
         Ok(session)
@@ -110,7 +111,8 @@ impl Session {
     pub fn exchange(&mut self, port: &mut Port, mut message: &[u8]) -> Result<Vec<u8>> {
         let mut nad = self.nad;
         let mut response = loop {
-            let part = message.split_off(..room(self.lr).min(message.len())).unwrap_or_default();
+            let part =
+                message.split_off(..room(self.wire.tech, self.lr).min(message.len())).unwrap_or_default();
             let request =
                 Pdu { nad: nad.take(), ..self.pdu(Kind::Information { more: !message.is_empty() }, part) };
             match (message.is_empty(), self.transact(port, request)?) {

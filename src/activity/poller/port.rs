@@ -75,7 +75,10 @@ impl<'a> Port<'a> {
         self.claim()?;
         let carrier = match &self.last {
             // GT_ACM is the same as GT_A.
-            None => delays::guard_time(None, if command.active { Tech::A } else { command.tech }),
+            None => delays::guard_time(
+                None,
+                if command.active && command.tech == Tech::F { Tech::A } else { command.tech },
+            ),
             Some(_) if command.active => self.sense(cycles(T_ADT as f64)).map(|()| T_ARFG)?,
             Some(last) => {
                 delays::between(last, &command).max(if command.bits == 7 { SENSE_GUARD } else { 0 })

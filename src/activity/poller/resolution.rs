@@ -26,6 +26,7 @@ impl Poller<'_> {
             Tech::B => self.resolve_b(),
             Tech::F => self.resolve_f(),
             Tech::V => self.resolve_v(),
+            Tech::Msip => self.enumerate(crate::protocol::msip::BROADCAST).map(|()| false),
         }?;
         Ok(())
     }

@@ -53,7 +53,7 @@ impl Poller<'_> {
                 command.len()
             )));
         }
-        let frame = self.wire(&self.known[device].device).frame(command);
+        let frame = self.wire(device).frame(command);
         let reply = self.port.ask(frame, TIMEOUT)?;
         if reply.bits == 4 && !type2::Acknowledgement(reply.data[0]).is_ack() {
             // A NAK sends a Type 2 tag back to IDLE.

@@ -5,6 +5,7 @@
 
 mod delays;
 mod field;
+mod msip;
 mod shape;
 mod states;
 mod transport;
@@ -19,6 +20,7 @@ use crate::{FieldChange, Seconds, Sender, Tech};
 #[derive(Debug, Default)]
 pub struct Rules {
     field: field::FieldRules,
+    msip: msip::Timing,
     states: states::States,
     transport: transport::Links,
 }
@@ -26,8 +28,12 @@ pub struct Rules {
 impl Rules {
     pub fn frame(&mut self, turn: &Turn, context: &Context, findings: &mut Vec<Finding>) {
         let mut verdicts = Verdicts { at: turn.heard.start, sender: turn.heard.frame.sender, findings };
-        self.field.frame(turn, context, &mut verdicts);
-        self.states.frame(turn, context, &mut verdicts);
+        if turn.tech() == Tech::Msip {
+            self.msip.frame(turn, context, &mut verdicts);
+        } else {
+            self.field.frame(turn, context, &mut verdicts);
+            self.states.frame(turn, context, &mut verdicts);
+        }
         self.transport.frame(turn, context, &mut verdicts);
         if turn.is_damaged() {
             return;
@@ -52,6 +58,10 @@ impl Rules {
         previous: Option<&Turn>,
         findings: &mut Vec<Finding>,
     ) -> bool {
+        self.msip.change(change);
+        if let Some(turn) = previous.filter(|turn| turn.tech() == Tech::Msip) {
+            return change.on && !turn.heard.frame.active;
+        }
         let resets = self.field.change(
             change,
             previous,
@@ -150,6 +160,7 @@ fn could_miss(frames: u32, before: Option<&Turn>, turn: &Turn) -> bool {
         Tech::B => (52, 1024),
         Tech::F => (104, 512),
         Tech::V => (30, 4192),
+        Tech::Msip => (120, 54),
     };
     let bit = turn.heard.frame.rate.cycles().min(before.heard.frame.rate.cycles());
     (turn.start() - before.end()).0 >= f64::from(frames * bits * bit + (frames + 1) * delay)

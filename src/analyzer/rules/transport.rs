@@ -4,8 +4,8 @@ use super::{NO_LOWER_LIMIT, Rule, Verdicts, could_miss, precision};
 use crate::Tech;
 use crate::analyzer::turn::{Context, Said, Turn, payload};
 use crate::protocol::iso_dep::{self, Block, frame_size, waiting_time};
-use crate::protocol::nfc_b;
 use crate::protocol::nfc_dep::{self, Packet, Pdu, most_bytes};
+use crate::protocol::{Message, nfc_b};
 
 /// The longest waiting time, which no extension exceeds.
 const LONGEST_WAIT: u32 = 4096 << 14;
@@ -100,15 +100,18 @@ impl Links {
     }
 
     fn packet(&mut self, turn: &Turn, packet: &Packet, command: Option<&Turn>, verdicts: &mut Verdicts) {
-        let from_len = &payload(&turn.heard)[usize::from(turn.tech() == Tech::A)..];
-        let actual = from_len.len() as f64;
-        verdicts.limit(
-            ("frame-size", "NFCIP-1 12.1"),
-            format!("LEN in {}", turn.name()),
-            [from_len[0].into(), 0.0],
-            actual..=actual,
-            "",
-        );
+        let len = packet.emit().len();
+        if turn.tech() != Tech::Msip {
+            let (given, actual) =
+                (payload(&turn.heard)[usize::from(turn.tech() == Tech::A)], len as f64 + 1.0);
+            verdicts.limit(
+                ("frame-size", "NFCIP-1 12.1"),
+                format!("LEN in {}", turn.name()),
+                [given.into(), 0.0],
+                actual..=actual,
+                "",
+            );
+        }
         let asked = command.and_then(|command| {
             if let Said::Dep(asked) = &command.said { Some((command, asked)) } else { None }
         });
@@ -127,11 +130,14 @@ impl Links {
         let terms = &mut self.peers[usize::from(packet.did() & 15)];
         match packet {
             Packet::AtrReq(attributes) => {
-                *terms = Terms { sizes: [Some(most_bytes(attributes.lr())), None], ..Terms::default() }
+                *terms = Terms {
+                    sizes: [Some(most_bytes(turn.tech(), attributes.lr())), None],
+                    ..Terms::default()
+                }
             }
             Packet::AtrRes(attributes, to) => {
                 (terms.sizes[1], terms.wait) =
-                    (Some(most_bytes(attributes.lr())), Some(waiting_time(to & 0x0F)));
+                    (Some(most_bytes(turn.tech(), attributes.lr())), Some(waiting_time(to & 0x0F)));
                 (terms.last_pni, terms.has_exchanged) = (Some(3), false);
             }
             Packet::PslReq { fsl, .. } => {
@@ -144,10 +150,11 @@ impl Links {
                     );
                 }
                 // Whether it took effect may be missed, so the larger of the two limits holds.
-                terms.sizes = terms.sizes.map(|size| size.map(|size| size.max(most_bytes(*fsl))));
+                terms.sizes =
+                    terms.sizes.map(|size| size.map(|size| size.max(most_bytes(turn.tech(), *fsl))));
             }
             Packet::DepReq(pdu) | Packet::DepRes(pdu) => {
-                terms.check_size(("frame-size", "NFCIP-1 12.5.1"), turn, from_len.len() - 3, verdicts);
+                terms.check_size(("frame-size", "NFCIP-1 12.5.1"), turn, len - 2, verdicts);
                 let request =
                     asked.and_then(
                         |(command, asked)| {

@@ -28,6 +28,8 @@ const fn micros(micros: f64) -> i64 {
 /// covers T_IRFG (NFCIP-1 11.1.1).
 pub fn guard_time(previous: Option<Tech>, next: Tech) -> i64 {
     match (previous, next) {
+        // More than T_IRFG (MSIP-1 11.2.1).
+        (_, Tech::Msip) => micros(60.0),
         (Some(Tech::B), Tech::F) => micros(15_300.0),
         (_, Tech::F) => micros(20_400.0),
         _ => micros(5_100.0),
@@ -39,7 +41,10 @@ pub fn between(previous: &Frame, next: &Frame) -> i64 {
     if previous.tech != next.tech {
         return guard_time(Some(previous.tech), next.tech);
     }
-    if previous.sender == next.sender {
+    if next.tech == Tech::Msip {
+        // A response starts after 4 to 50 µs (MSIP-1 9.1).
+        return micros(if previous.sender == next.sender { 60.0 } else { 10.0 });
+    } else if previous.sender == next.sender {
         return UNANSWERED;
     }
     match (next.tech, next.sender) {
@@ -58,7 +63,7 @@ pub fn between(previous: &Frame, next: &Frame) -> i64 {
         // At least 8 x 64 (NFCIP-1 11.2.2.1); real devices take several times that.
         (Tech::F, _) => 48 * 64 + idle_halves(previous, next),
         // t1, and more than t2 (ISO 15693-3).
-        (Tech::V, _) => 4352 + idle_chips(previous) + idle_chips(next),
+        _ => 4352 + idle_chips(previous) + idle_chips(next),
     }
 }
 

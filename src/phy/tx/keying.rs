@@ -11,23 +11,27 @@ pub enum Action {
     Pause,
     /// It lowers its field: 10 % ASK.
     Dip,
+    /// It raises its field for the whole frame, and in each pulse lowers it below where it was: MSIP-1's AM.
+    Swing,
     /// It loads the other side's field.
     Load,
 }
 
-/// Pulses of modulation, built from first to last. Times are whole carrier cycles from the first edge.
+/// Pulses of modulation, built from first to last. Times are whole carrier cycles from the first edge, or MSIP-1's ticks.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Keying {
     pub action: Action,
     /// The duration of each edge.
     pub edge: u32,
     pub pulses: Vec<Range<u32>>,
+    /// Where the frame ends, if that is after its last pulse.
+    pub len: u32,
     now: u32,
 }
 
 impl Keying {
     pub fn new(action: Action, edge: u32) -> Self {
-        Self { action, edge, pulses: Vec::new(), now: 0 }
+        Self { action, edge, pulses: Vec::new(), len: 0, now: 0 }
     }
 
     /// Modulates, or does not, for `len` cycles. Idle time before the first pulse does not count.
@@ -64,7 +68,7 @@ impl Keying {
 
     /// The time of the last edge.
     pub fn end(&self) -> u32 {
-        self.pulses.last().map_or(0, |pulse| pulse.end)
+        self.pulses.last().map_or(0, |pulse| pulse.end).max(self.len)
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::delays::{self, FIELD_HOLD, T_ADT, T_ARFG};
 use super::transmission::{ScriptError, Start, Transmission};
 use crate::phy::cycles::Cycles;
-use crate::{Complex32, Seconds};
+use crate::{Complex32, Seconds, Tech};
 
 /// Silence before the first field and after the last, 0.15 ms.
 const SILENCE: i64 = 2048;
@@ -41,6 +41,9 @@ impl Script {
     /// Appends a frame and returns the times of its first and last edge.
     pub fn push(&mut self, transmission: Transmission) -> Result<Range<Seconds>, ScriptError> {
         transmission.validate()?;
+        if self.frames.first().is_some_and(|_| self.is_msip() != (transmission.frame.tech == Tech::Msip)) {
+            return Err(ScriptError::Band);
+        }
         let previous = self.frames.last();
         let together = previous.is_some() && transmission.start == Start::WithPrevious;
         let handover = previous
@@ -67,13 +70,16 @@ impl Script {
                 idle_from + delays::between(&previous.transmission.frame, &transmission.frame)
             }
         };
-        let end = start + i64::from(transmission.keying().end());
+        let end = start + i64::from(transmission.duration());
 
         let off = end.max(idle_from) + if transmission.frame.active { FIELD_HOLD } else { LINGER };
         let field = |on: i64| Field { amplitude: transmission.field(), span: on..off };
         match self.fields.last_mut() {
             None => self.fields.push(field(
-                if start >= SILENCE + T_ARFG || matches!(transmission.start, Start::After(_)) {
+                if start >= SILENCE + T_ARFG
+                    || transmission.start == Start::AfterDelay
+                    || matches!(transmission.start, Start::After(_))
+                {
                     SILENCE
                 } else {
                     -SILENCE
@@ -98,6 +104,11 @@ impl Script {
         let passive = self.frames.iter().all(|placed| !placed.transmission.frame.active);
         let end = self.frames.iter().map(|placed| placed.span.end).max()?;
         passive.then(|| seconds(self.frames[0].span.start)..seconds(end))
+    }
+
+    /// Whether its frames are MSIP-1's, and so belong at 2 442 MHz.
+    pub fn is_msip(&self) -> bool {
+        self.frames.first().is_some_and(|placed| placed.transmission.frame.tech == Tech::Msip)
     }
 
     /// The length of the whole waveform.

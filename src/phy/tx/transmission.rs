@@ -2,7 +2,7 @@
 
 use super::keying::{Action, Keying};
 use crate::phy::cycles::Cycles;
-use crate::phy::{a, b, f, v};
+use crate::phy::{a, b, f, msip, v};
 use crate::{BitRate, Coding, Complex32, Frame, Seconds, Sender, Tech};
 
 /// Twice the largest frame size that ISO 14443 defines.
@@ -55,6 +55,8 @@ pub struct Flaws {
     pub parity: Option<usize>,
     /// The length of each pause in an NFC-A or NFC-V command, from 0.1 to 100 µs.
     pub pause: Option<Seconds>,
+    /// The share, within ±0.25, by which each MSIP-1 bit is too long. A Passive target is allowed 0.15, and others 0.01.
+    pub clock_error: f64,
 }
 
 /// One entry of a [`Script`](crate::Script).
@@ -82,10 +84,10 @@ impl From<Frame> for Transmission {
 #[non_exhaustive]
 pub enum ScriptError {
     /// The technology has no such bit rate in this direction.
-    #[error("an NFC-{0} {1} has no rate of {2} kbps; use {rates}", rates = rate_names(*.0, *.1))]
+    #[error("an {tech} {1} has no rate of {2} kbps; use {rates}", tech = .0.name(), rates = rate_names(*.0, *.1))]
     Rate(Tech, Sender, BitRate),
     /// The frame has this many bytes, which is none or too many.
-    #[error("a frame of {0} bytes cannot be sent; give 1 to {MOST_BYTES}")]
+    #[error("a frame of {0} bytes cannot be sent; give 1 to {MOST_BYTES}, or in MSIP-1 to {most}", most = msip::MOST_BYTES)]
     Length(usize),
     /// This number of bits does not fit the data.
     #[error("{0} bits do not fit the data; count 8 a byte, less at most 7 for NFC-A at 106 kbps")]
@@ -95,7 +97,7 @@ pub enum ScriptError {
     UnsentBits(usize),
     /// The coding belongs to another technology or rate.
     #[error(
-        "reverse polarity is for NFC-F, and two subcarriers for NFC-V replies at 7 or 26 kbps; leave it out"
+        "reverse polarity is for NFC-F and Passive MSIP-1, and two subcarriers for NFC-V replies at 7 or 26 kbps; leave it out"
     )]
     Coding,
     /// Active mode was asked of a technology or rate that has none.
@@ -120,11 +122,20 @@ pub enum ScriptError {
         "the frame is too close to the previous one for Active mode; start it at least 185 µs after that ends"
     )]
     Handover,
+    /// The clock error is out of range, or the frame is not MSIP-1's.
+    #[error("only MSIP-1 frames take a clock error, of up to 25 %; change it or leave it out")]
+    Clock,
+    /// MSIP-1 and NFC were mixed.
+    #[error(
+        "MSIP-1 is at 2 442 MHz and NFC at 13.56 MHz, so they cannot share a signal; keep to one of them"
+    )]
+    Band,
 }
 
 fn rates(tech: Tech, sender: Sender) -> &'static [BitRate] {
     match (tech, sender) {
         (Tech::A | Tech::B, _) => &[BitRate::Kbps106, BitRate::Kbps212, BitRate::Kbps424, BitRate::Kbps848],
+        (Tech::Msip, _) => &[BitRate::Kbps10000],
         (Tech::F, _) => &[BitRate::Kbps212, BitRate::Kbps424],
         (Tech::V, Sender::Poller) => &[BitRate::Kbps26, BitRate::Kbps2],
         (Tech::V, Sender::Listener) => &[BitRate::Kbps26, BitRate::Kbps7, BitRate::Kbps53],
@@ -136,6 +147,11 @@ fn rate_names(tech: Tech, sender: Sender) -> String {
 }
 
 impl Tech {
+    /// The steps into which its keyings divide a 13.56 MHz cycle.
+    pub(crate) fn ticks(self) -> u32 {
+        if self == Self::Msip { msip::TICKS } else { 1 }
+    }
+
     /// The bit rate at which a conversation in this technology starts.
     pub fn base_rate(self) -> BitRate {
         rates(self, Sender::Poller)[0]
@@ -151,14 +167,19 @@ impl Transmission {
         let lone_eof = (tech, sender, data.len()) == (Tech::V, Sender::Poller, 0);
         let coding_exists = match coding {
             Coding::Standard => true,
-            Coding::ReversePolarity => tech == Tech::F,
+            Coding::ReversePolarity => tech == Tech::F || tech == Tech::Msip && !active,
             Coding::TwoSubcarriers => {
                 (tech, sender) == (Tech::V, Sender::Listener) && rate != BitRate::Kbps53
             }
         };
         let is_share = |share: f32| share > 0.0 && share <= 1.0;
         require(rates(tech, sender).contains(&rate), ScriptError::Rate(tech, sender, rate))?;
-        require(lone_eof || (1..=MOST_BYTES).contains(&data.len()), ScriptError::Length(data.len()))?;
+        let is_msip = tech == Tech::Msip;
+        require(self.flaws.clock_error.abs() <= if is_msip { 0.25 } else { 0.0 }, ScriptError::Clock)?;
+        require(
+            lone_eof || (1..=if is_msip { msip::MOST_BYTES } else { MOST_BYTES }).contains(&data.len()),
+            ScriptError::Length(data.len()),
+        )?;
         require(bits == 8 * data.len() || base_a && bits.div_ceil(8) == data.len(), ScriptError::Bits(bits))?;
         require(!base_a || a::sends_every_one(&self.frame), ScriptError::UnsentBits(bits))?;
         if let Some(byte) = self.flaws.parity {
@@ -170,7 +191,7 @@ impl Transmission {
             ScriptError::Pause,
         )?;
         require(coding_exists, ScriptError::Coding)?;
-        require(!active || base_a || tech == Tech::F, ScriptError::Active)?;
+        require(!active || base_a || tech == Tech::F || is_msip, ScriptError::Active)?;
         require(
             index.is_none_or(is_share) && is_share(reply_depth) && reply_phase_rad.is_finite(),
             ScriptError::Strength,
@@ -183,11 +204,17 @@ impl Transmission {
             Tech::B => b::modulate(&self.frame),
             Tech::F => f::modulate(&self.frame),
             Tech::V => v::modulate(&self.frame),
+            Tech::Msip => msip::modulate(&self.frame, self.flaws.clock_error),
         };
         if let Some(pause) = self.flaws.pause {
             keying.resize_pulses(Cycles::from(pause).0.round() as u32);
         }
         keying
+    }
+
+    /// In 13.56 MHz cycles.
+    pub(crate) fn duration(&self) -> u32 {
+        self.keying().end().div_ceil(self.frame.tech.ticks())
     }
 
     pub(crate) fn is_active_target(&self) -> bool {
@@ -209,6 +236,7 @@ impl Transmission {
         match action {
             Action::Pause => lowered(self.strength.index.unwrap_or(1.0)),
             Action::Dip => lowered(self.strength.index.unwrap_or(DIP_INDEX)),
+            Action::Swing => self.field() * (msip::LOW - msip::HIGH),
             Action::Load => -Complex32::from_polar(self.strength.reply_depth, self.strength.reply_phase_rad),
         }
     }

@@ -180,7 +180,7 @@ function bits(row) {
   const box = element("div", "", "bits");
   box.append(...bytes.map((hex, index) => {
     const highestFirst = [...parseInt(hex, 16).toString(2).padStart(8, "0")];
-    let sent = (row.tech === "F" ? highestFirst : highestFirst.reverse()).join("");
+    let sent = (["F", "MSIP"].includes(row.tech) ? highestFirst : highestFirst.reverse()).join("");
     if (lacksStart && index === 0) sent = sent.slice(missing);
     if (!lacksStart && index === bytes.length - 1) sent = sent.slice(0, 8 - missing);
     return element("span", `${hex}\n${sent}`, index === row.collision_bit >> 3 && "collision_bit" in row ? "damaged" : "");
@@ -197,7 +197,7 @@ function definitions(entries) {
 function choose(row) {
   chosen = row;
   $("name").textContent = label(row) || "Unknown frame";
-  const facts = [`NFC-${row.tech} ${row.from}`, `${row.kbps} kbps`, row.status, `${((row.end_s - row.start_s) * 1e6).toFixed(1)} µs`];
+  const facts = [`${row.tech === "MSIP" ? "MSIP-1" : "NFC-" + row.tech} ${row.from}`, `${row.kbps} kbps`, row.status, `${((row.end_s - row.start_s) * 1e6).toFixed(1)} µs`];
   $("about").textContent = row.type === "frame" ? [...facts, ...("snr_db" in row ? [`SNR ${row.snr_db} dB`] : []), ...row.remarks].join(" · ") : row.details ?? "";
   const sections = {
     Findings: row.findings.map((text) => element("p", text, "finding")),

@@ -39,7 +39,7 @@ const EXPORTED: u32 = 1;
 const LLCP: u32 = 2;
 const INTERFACES: [(DataLink, &str); 3] = [
     (DataLink::ISO_14443, "NFC-A and NFC-B"),
-    (DataLink::WIRESHARK_UPPER_PDU, "NFC-F and NFC-V"),
+    (DataLink::WIRESHARK_UPPER_PDU, "NFC-F, NFC-V and MSIP-1"),
     (DataLink::NFC_LLCP, "LLCP"),
 ];
 
@@ -74,10 +74,12 @@ impl Packets {
         let mut meaning = meaning.join(" | ");
         meaning.truncate((0..=LONGEST_COMMENT).rev().find(|&len| meaning.is_char_boundary(len)).unwrap_or(0));
         let mut object = jsonl::object(record).unwrap_or_default();
-        object
-            .as_object_mut()
-            .into_iter()
-            .for_each(|keys| keys.retain(|key, _| !["name", "fields", "shape"].contains(&key.as_str())));
+        object.as_object_mut().into_iter().for_each(|keys| {
+            keys.retain(|key, value| {
+                !["name", "fields", "shape"].contains(&key.as_str())
+                    && value.as_str().is_none_or(|text| text.len() < LONGEST_COMMENT - 1000)
+            })
+        });
         let comments = [meaning, format!("{RECORD_COMMENT}{object}")]
             .into_iter()
             .filter(|comment| (1..=LONGEST_COMMENT).contains(&comment.len()));
@@ -135,8 +137,13 @@ fn describe(record: &Record) -> Option<String> {
             let said = meaning
                 .as_ref()
                 .map(|meaning| format!("{} {}", words::title(meaning), words::fields(&meaning.fields)));
-            let about =
-                format!("NFC-{} {} {} kbps {} {remarks}", frame.tech, frame.sender, frame.rate, heard.status);
+            let about = format!(
+                "{} {} {} kbps {} {remarks}",
+                frame.tech.name(),
+                frame.sender,
+                frame.rate,
+                heard.status
+            );
             format!("{} [{}]", said.unwrap_or_default().trim_end(), about.trim_end()).trim_start().to_owned()
         }
         Record::Gap(gap) => format!("gap: {} samples lost", gap.samples),

@@ -78,7 +78,7 @@ impl Reader {
                 _ => continue,
             };
             let link = parser.interfaces().get(interface as usize).map(|interface| interface.linktype);
-            match (options.iter().find_map(own_record), link) {
+            match (options.iter().find_map(|option| own_record(option, data)), link) {
                 (Some(event), _) => self.events.push(event),
                 (None, Some(link)) => self.packet(link, time, data)?,
                 (None, None) => return Err(ReadError::Malformed("a packet has no interface".into())),
@@ -102,7 +102,7 @@ impl Reader {
                     if matches!(*event, TO_CARD | TO_CARD_BARE) { Sender::Poller } else { Sender::Listener };
                 let crc = (*event < FIELD_ON).then(|| self.missing_crc(sender, data)).flatten();
                 let (frame, status) =
-                    self.guesser.guess(sender, &[data, crc.as_slice().as_flattened()].concat(), &[]);
+                    self.guesser.guess(sender, &[data, &crc.unwrap_or_default()].concat(), &[]);
                 self.tech = Some(frame.tech);
                 let end = Seconds(start.0 + air_time(&frame).0);
                 Reception::new(frame, start, end, status)
@@ -132,7 +132,7 @@ impl Reader {
     }
 
     /// The CRC that a reader's chip checked and removed, unless the frame is of a kind that has none.
-    fn missing_crc(&self, sender: Sender, data: &[u8]) -> Option<[u8; 2]> {
+    fn missing_crc(&self, sender: Sender, data: &[u8]) -> Option<Vec<u8>> {
         let has_none = match (sender, self.events.last()) {
             (Sender::Poller, _) => matches!(data, [0x26 | 0x52] | [0x93 | 0x95 | 0x97, ..0x70, ..]),
             (Sender::Listener, Some(Event::Frame(command))) => command.frame.is_anticollision_command(),
@@ -144,8 +144,13 @@ impl Reader {
 }
 
 /// The event in one of our own comments.
-fn own_record(option: &EnhancedPacketOption) -> Option<Event> {
+fn own_record(option: &EnhancedPacketOption, packet: &[u8]) -> Option<Event> {
     let EnhancedPacketOption::Common(CommonOption::Comment(comment)) = option else { return None };
-    let record = serde_json::from_str(comment.strip_prefix(RECORD_COMMENT)?).ok()?;
+    let mut record: serde_json::Value = serde_json::from_str(comment.strip_prefix(RECORD_COMMENT)?).ok()?;
+    // Data that is too long for a comment is in the packet alone, after the tags that name its dissector.
+    record
+        .as_object_mut()?
+        .entry("data")
+        .or_insert_with(|| hex::encode(packet.get(16..).unwrap_or_default()).into());
     jsonl::read_event(&record, None, &mut Judge::default()).ok()?
 }

@@ -1,0 +1,256 @@
+//! MSIP-1's commands and responses (clauses 9.2.2, 11, 13.1 and 14), without their CRCs, and its memory map (15).
+
+use sha1::{Digest, Sha1};
+
+use super::{Cursor, Malformed, Meaning, Message, Parsed, hex, name_of, nfc_dep};
+
+/// CHAN, SOCK, CMD3 and CMD3_EX, in bytes.
+pub const HEADER_LEN: usize = 9;
+
+pub const READ: u8 = 0x00;
+pub const WRITE: u8 = 0x01;
+pub const WRITE_SYNC: u8 = 0x02;
+pub const PAGE_ERASE: u8 = 0x03;
+pub const AUTHENTICATE: u8 = 0x04;
+pub const DIGEST: u8 = 0x05;
+pub const ACK: u8 = 0x06;
+pub const TRANSPORT: u8 = 0x07;
+pub const MASS_ERASE: u8 = 0x08;
+pub const NAK: u8 = 0x15;
+pub const REPORT_ID: u8 = 0xFE;
+pub const RESET_ID: u8 = 0xFF;
+
+pub const PARK: u16 = 14;
+pub const BROADCAST: u16 = 15;
+/// The most channels that targets choose from.
+pub const CHANNELS: u16 = 13;
+
+/// Addresses. Where figure 78 and the text differ, these are the text's.
+pub const PDID: u32 = 0x08;
+pub const PROTOCOL: u32 = 0x10;
+pub const TCCP: u32 = 0x18;
+pub const ID: u32 = 0x100;
+pub const KEYS: u32 = 0x200;
+pub const USER: u32 = 0x400;
+/// What stands in ADDR and LEN to confirm an erase.
+pub const MASS_ERASE_ADDRESS: u32 = 0x025F;
+pub const ERASE_LEN: u16 = 0x32;
+/// A key and a challenge, in bytes, and the distance between keys.
+pub const KEY_LEN: usize = 30;
+pub const KEY_STRIDE: usize = 32;
+
+const COMMANDS: [(u8, &str); 9] = [
+    (READ, "READ"),
+    (WRITE, "WRITE"),
+    (WRITE_SYNC, "WRITE_SYNC"),
+    (PAGE_ERASE, "PAGE_ERASE"),
+    (AUTHENTICATE, "AUTHENTICATE"),
+    (TRANSPORT, "TRANSPORT"),
+    (MASS_ERASE, "MASS_ERASE"),
+    (REPORT_ID, "REPORT_ID"),
+    (RESET_ID, "RESET_ID"),
+];
+const RESPONSES: [(u8, &str); 6] = [
+    (READ, "READ_RES"),
+    (DIGEST, "AUTHENTICATE_RES"),
+    (ACK, "ACK"),
+    (TRANSPORT, "TRANSPORT_RES"),
+    (NAK, "NAK"),
+    (REPORT_ID, "REPORT_ID_RES"),
+];
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Command {
+    /// CHAN in the top four bits, then SOCK.
+    pub id: u16,
+    pub code: u8,
+    pub address: u32,
+    pub len: u16,
+    /// With any padding, and in a WriteSync each byte's CRC.
+    pub payload: Vec<u8>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Response {
+    pub code: u8,
+    pub payload: Vec<u8>,
+}
+
+/// The Target Common Control Parameters from UTHID to ChkSum2 (15.4). Numbers of two bytes have the lower first.
+#[derive(Debug, Clone, Copy)]
+pub struct Tccp(pub [u8; 20]);
+
+impl Tccp {
+    fn number(&self, address: usize) -> usize {
+        u16::from_le_bytes([self.0[address - 0x18], self.0[address - 0x17]]).into()
+    }
+
+    /// The bytes of padding after byte `index` of a WriteSync (14.3.1).
+    pub fn sync_padding(&self, command: &Command, index: usize) -> usize {
+        let [start, each, crossing, end] = [8, 9, 10, 11].map(|at| usize::from(self.0[at]));
+        let crosses =
+            self.0[3] > 0 && (u64::from(command.address) + index as u64) % (1 << self.0[3].min(32)) == 1;
+        each + usize::from(index == 0) * start
+            + usize::from(crosses) * crossing
+            + usize::from(index + 1 == usize::from(command.len)) * end
+    }
+
+    /// The bytes of padding that end one of the other commands.
+    pub fn padding(&self, code: u8) -> usize {
+        match code {
+            PAGE_ERASE => self.number(0x24),
+            MASS_ERASE => self.number(0x26),
+            AUTHENTICATE => self.number(0x29),
+            _ => 0,
+        }
+    }
+}
+
+/// Annex B: SHA-1 over the bytes of challenge and key in turn, from the highest down.
+pub fn digest(challenge: &[u8], key: &[u8]) -> Vec<u8> {
+    let pair = |index: usize| [challenge, key].map(|bytes| bytes.get(index).copied().unwrap_or(0));
+    Sha1::digest((0..KEY_LEN).rev().flat_map(pair).collect::<Vec<u8>>()).to_vec()
+}
+
+impl Command {
+    /// The transport protocol's packet, if it carries one.
+    pub fn packet(&self) -> Option<nfc_dep::Packet> {
+        nfc_dep::Packet::parse(Some(&self.payload).filter(|_| self.code == TRANSPORT)?).ok()
+    }
+
+    /// The ID that a ChangeID gives.
+    pub fn new_id(&self) -> Option<u16> {
+        <[u8; 2]>::try_from(&self.payload[..])
+            .ok()
+            .filter(|_| (self.code, self.address) == (WRITE, ID))
+            .map(u16::from_be_bytes)
+    }
+
+    /// Which key an Authenticate names.
+    pub fn key(&self) -> usize {
+        (self.address >> 5 & 15) as usize
+    }
+}
+
+fn with_id(meaning: Meaning, [channel, socket]: [&str; 2], id: u16) -> Meaning {
+    meaning.with(channel, id >> 12).with(socket, id & 0xFFF)
+}
+
+impl Message for Command {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        let (id, code) = (u16::from_be_bytes(bytes.array()?), bytes.byte()?);
+        Ok(Self {
+            id,
+            code,
+            address: u32::from_be_bytes(bytes.array()?),
+            len: u16::from_be_bytes(bytes.array()?),
+            payload: bytes.rest(),
+        })
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        [
+            &self.id.to_be_bytes()[..],
+            &[self.code],
+            &self.address.to_be_bytes(),
+            &self.len.to_be_bytes(),
+            &self.payload,
+        ]
+        .concat()
+    }
+
+    fn meaning(&self) -> Meaning {
+        let known = name_of(&COMMANDS, self.code);
+        let named = Meaning::new(self.new_id().map_or(known.unwrap_or("RESERVED"), |_| "CHANGE_ID"));
+        let (channel, address) = (self.id >> 12, hex(self.address.to_be_bytes()));
+        let addressed = with_id(named.clone(), ["channel", "socket"], self.id);
+        let meaning = match (self.code, self.new_id()) {
+            (_, Some(id)) => with_id(addressed, ["new_channel", "new_socket"], id),
+            (RESET_ID, _) => named.with("channel", channel).with("channels", self.id & 15),
+            (REPORT_ID, _) => named.with("channel", channel),
+            (READ | WRITE | WRITE_SYNC, _) => addressed.with("address", address).with("length", self.len),
+            (PAGE_ERASE, _) => addressed.with("address", address),
+            (AUTHENTICATE, _) => addressed.with("key", self.key()),
+            _ => addressed,
+        };
+        let count = self.id as u8 & 15;
+        meaning
+            .require(known.is_some(), ("CMD3", self.code), "a defined command", "MSIP-1 9.2.2.1.1")
+            .require(
+                self.code != RESET_ID || (1..=CHANNELS).contains(&count.into()),
+                ("the number of channels", count),
+                "1 to 13",
+                "MSIP-1 11.3",
+            )
+    }
+}
+
+impl Response {
+    pub fn packet(&self) -> Option<nfc_dep::Packet> {
+        let (len, packet) = self.payload.split_first_chunk().filter(|_| self.code == TRANSPORT)?;
+        nfc_dep::Packet::parse(
+            Some(packet).filter(|packet| packet.len() == usize::from(u16::from_be_bytes(*len)))?,
+        )
+        .ok()
+    }
+
+    /// The ID in the response to ResetID or ReportID.
+    pub fn id(&self) -> Option<u16> {
+        <[u8; 2]>::try_from(&self.payload[..]).ok().filter(|_| self.code == REPORT_ID).map(u16::from_be_bytes)
+    }
+}
+
+impl Message for Response {
+    fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        let code = Some(bytes.byte()?)
+            .filter(|&code| name_of(&RESPONSES, code).is_some())
+            .ok_or(Malformed::Wrong("CMD3"))?;
+        Ok(Self { code, payload: bytes.rest() })
+    }
+
+    fn emit(&self) -> Vec<u8> {
+        [&[self.code], &self.payload[..]].concat()
+    }
+
+    fn meaning(&self) -> Meaning {
+        let meaning = Meaning::new(name_of(&RESPONSES, self.code).unwrap_or_default());
+        match (self.code, self.id()) {
+            (_, Some(id)) => with_id(meaning, ["channel", "socket"], id),
+            (READ, _) => meaning.with("length", self.payload.len()),
+            (DIGEST, _) => meaning.with("digest", hex(&self.payload)),
+            _ => meaning,
+        }
+    }
+}
+
+/// A frame's fields without CRCH, CRCP or CRCT. The frame must be intact.
+pub fn fields(data: &[u8], is_command: bool) -> Vec<u8> {
+    let without_crc = |bytes: &[u8]| bytes[..bytes.len().saturating_sub(4)].to_vec();
+    match data.split_at_checked(HEADER_LEN + 4).filter(|_| is_command) {
+        Some((header @ [_, _, WRITE | TRANSPORT, ..], payload)) => {
+            [without_crc(header), without_crc(payload)].concat()
+        }
+        Some((header, rest)) => [&without_crc(header), rest].concat(),
+        None => without_crc(data),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_digest_is_over_interleaved_bytes() {
+        let (challenge, key): (Vec<u8>, Vec<u8>) = (0..30).map(|n| (n, 100 + n)).unzip();
+        assert_eq!(hex(digest(&challenge, &key)), "236EBB46D494CF969FCE34C042E21538DCC659C1");
+    }
+
+    #[test]
+    fn padding_follows_the_formula() {
+        let mut tccp = Tccp([0; 20]);
+        tccp.0[3] = 2;
+        tccp.0[8..12].copy_from_slice(&[10, 1, 20, 40]);
+        let command = Command { id: 0, code: WRITE_SYNC, address: 3, len: 4, payload: Vec::new() };
+        assert_eq!([0, 1, 2, 3].map(|index| tccp.sync_padding(&command, index)), [11, 1, 21, 41]);
+    }
+}
