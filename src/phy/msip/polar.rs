@@ -8,6 +8,9 @@ use crate::Layout;
 /// A whole turn is 2^32, so that phases wrap as integers do.
 const PER_RADIAN: f32 = 4_294_967_296.0 / TAU;
 
+const LANES: usize = 4;
+pub const OVERREACH: usize = 2 * LANES;
+
 pub fn radians(phase: i32) -> f32 {
     phase as f32 * (1.0 / PER_RADIAN)
 }
@@ -62,21 +65,30 @@ impl Polar {
     }
 
     /// The mean amplitude within `reach` samples of `at`, and the mean phase beside a line that is at `phase`
-    /// there and rises by `slope` radians a sample.
-    #[inline]
+    /// there and rises by `slope` radians a sample. It reads up to [`OVERREACH`] samples further.
+    #[inline(always)]
     pub fn mean(&self, at: f64, reach: f32, phase: i32, slope: f32) -> [f32; 2] {
-        let (centre, edge) = (at - self.first as i64 as f64, f64::from(reach) + 0.5);
         // Conversions to and from 64 unsigned bits are several times slower than these.
-        let (from, to) = ((centre - edge + 1.0) as i32, (centre + edge) as i32);
-        let span = from as usize..to as usize + 1;
-        let (mut offset, mut sums) = ((f64::from(from) - centre) as f32, [0.0; 2]);
-        for (amplitude, sample) in self.amplitude[span.clone()].iter().zip(&self.phase[span]) {
-            let weight = (reach + 0.5 - offset.abs()).min(1.0);
-            sums[0] += weight * amplitude;
-            sums[1] += weight * (radians(sample.wrapping_sub(phase)) - slope * offset);
-            offset += 1.0;
+        let centre = at - self.first as i64 as f64;
+        let from = (centre - f64::from(reach) + 0.5) as i32;
+        let (mut start, mut sums) = ((f64::from(from) - centre) as f32, [[0.0; LANES]; 2]);
+        let (amplitudes, phases) = (
+            self.amplitude[from as usize..].as_chunks::<LANES>().0,
+            self.phase[from as usize..].as_chunks::<LANES>().0,
+        );
+        // The same number of whole vectors every time, since a branch that follows the clock cannot be predicted.
+        for (amplitudes, phases) in
+            amplitudes.iter().zip(phases).take((2.0 * reach + 1.0) as i32 as usize / LANES + 1)
+        {
+            for lane in 0..LANES {
+                let offset = start + lane as f32;
+                let weight = (reach + 0.5 - offset.abs()).clamp(0.0, 1.0);
+                sums[0][lane] += weight * amplitudes[lane];
+                sums[1][lane] += weight * (radians(phases[lane].wrapping_sub(phase)) - slope * offset);
+            }
+            start += LANES as f32;
         }
-        sums.map(|sum| sum * (0.5 / reach))
+        sums.map(|[a, b, c, d]| ((a + c) + (b + d)) * (0.5 / reach))
     }
 }
 

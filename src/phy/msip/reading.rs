@@ -2,7 +2,7 @@
 
 use super::MOST_BYTES;
 use super::framing::{self, MANCHESTER_SYNC, NRZ_SYNC, SOF_BITS};
-use super::polar::Polar;
+use super::polar::{OVERREACH, Polar};
 use super::tracker::{Tracker, WEAK};
 use crate::{BitRate, Coding, Fault, Frame, Reception, Seconds, Sender, Status, Tech};
 
@@ -54,7 +54,7 @@ impl Reading {
 
     /// Reads as far as the signal goes. Returns whether the frame is over.
     pub fn advance(&mut self, signal: &Polar) -> bool {
-        let (end, is_am) = (signal.end() as f64, self.tracker.is_am);
+        let (end, is_am) = (signal.end() as f64 - OVERREACH as f64, self.tracker.is_am);
         while self.tracker.at + self.tracker.period < end {
             let Some(soft) = self.tracker.next(signal) else { return true };
             if self.code.is_none() {
@@ -64,10 +64,10 @@ impl Reading {
                 }
                 continue;
             }
-            let changed = || self.softs.last().is_some_and(|last| last * soft < -WEAK * WEAK);
-            if soft.abs() > WEAK && (is_am || changed()) {
-                self.modulated = self.softs.len() + 1;
-            }
+            let changed = self.softs.last().unwrap_or(&0.0) * soft < -WEAK * WEAK;
+            let is_modulated = (soft.abs() > WEAK) & (is_am | changed);
+            self.modulated =
+                std::hint::select_unpredictable(is_modulated, self.softs.len() + 1, self.modulated);
             self.softs.push(soft);
             if self.softs.len() - self.modulated >= if is_am { QUIET_AM } else { QUIET_LOAD }
                 || self.softs.len() > 16 * MOST_BYTES + QUIET_AM

@@ -1,7 +1,7 @@
 //! The streaming MSIP-1 receiver: it watches until there is a preamble, then reads to the frame's end.
 
 use super::SYMBOL_RATE;
-use super::polar::Polar;
+use super::polar::{OVERREACH, Polar};
 use super::reading::{QUIET_LOAD, Reading};
 use super::tracker::Tracker;
 use super::watch::Watch;
@@ -74,7 +74,7 @@ impl Scanner {
                     }
                     self.conclude(events);
                 }
-                None if self.position + len + lag > self.signal.end() => break,
+                None if self.position + len + lag + OVERREACH as u64 > self.signal.end() => break,
                 None => {
                     let (change, clock) = self.watch.look(&self.signal, self.position);
                     let at = Seconds((self.position + len / 2) as f64 / self.rate.hz());

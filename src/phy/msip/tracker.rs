@@ -17,7 +17,9 @@ const AM: f32 = 0.12;
 const PHASE_GAINS: [f32; 3] = [0.2, 0.016, 0.0005];
 const LEVEL_GAIN: f32 = 0.02;
 const DIRECTION_GAIN: f32 = 0.005;
-const CLOCK_GAINS: [f64; 2] = [0.03, 0.0004];
+const CLOCK_GAINS: [f64; 2] = [0.08, 0.001];
+/// The clock is checked on one symbol in this many, which is odd so as to visit both halves of Manchester code.
+const CLOCK_EVERY: u8 = 3;
 /// A symbol whose size is below this share of the usual is neither state.
 pub const WEAK: f32 = 0.45;
 
@@ -36,6 +38,7 @@ pub struct Tracker {
     direction: [f32; 2],
     pub is_am: bool,
     last: f32,
+    count: u8,
 }
 
 impl Tracker {
@@ -93,11 +96,12 @@ impl Tracker {
             direction,
             is_am,
             last: 0.0,
+            count: 0,
         })
     }
 
     /// The next symbol, near +1 or -1, or `None` if the field has changed under it. It needs a symbol's samples beyond `at`.
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self, signal: &Polar) -> Option<f32> {
         let (period, [across, round], scale) = (self.period as f32, self.direction, self.level.recip());
         let (slope, gain) = (self.frequency / period, (across * across + round * round).recip());
@@ -110,10 +114,12 @@ impl Tracker {
         let soft = Some(project(here))
             .filter(|soft| soft.is_finite() && here[0].abs() < if self.is_am { 0.6 } else { 0.15 })?;
         let (sign, mut step) = (1f32.copysign(soft), self.period);
-        if soft * self.last < 0.0 {
+        self.count = (self.count + 1) % CLOCK_EVERY;
+        if self.count == 0 {
             // Half way between two different symbols the filter reads zero when the clock is right.
             let between =
                 project(deviation(self.at - 0.5 * self.period, turned(self.phase, -0.5 * self.frequency)));
+            let sign = 0.5 * (sign - 1f32.copysign(self.last));
             let late =
                 f64::from(((between - 0.5 * (soft + self.last)) * sign).clamp(-1.0, 1.0)) * self.period;
             step -= CLOCK_GAINS[0] * late;
