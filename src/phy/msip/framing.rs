@@ -28,9 +28,9 @@ pub fn whiten(data: &mut [u8]) {
         stages = stages << 1 | (output ^ (stages >> 4 & 1));
         output
     };
-    // The sequence repeats after 127 bits, and so after 127 bytes.
+    // The polynomial is not primitive: the sequence repeats after 93 bits, and so after 93 bytes.
     let word: Vec<u8> =
-        (0..data.len().min(127)).map(|_| (0..8).fold(0, |byte, _| byte << 1 | next())).collect();
+        (0..data.len().min(93)).map(|_| (0..8).fold(0, |byte, _| byte << 1 | next())).collect();
     data.iter_mut().zip(word.iter().cycle()).for_each(|(byte, mask)| *byte ^= mask);
 }
 
