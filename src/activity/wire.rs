@@ -1,7 +1,7 @@
 //! Messages to frames and back.
 
 use crate::protocol::Message;
-use crate::protocol::msip::{Command, Response, TRANSPORT, fields};
+use crate::protocol::msip::{Command, Response, TRANSPORT};
 use crate::protocol::nfc_dep::Packet;
 use crate::{BitRate, Frame, Sender, Tech};
 
@@ -92,7 +92,7 @@ pub fn message<M: Message>(frame: &Frame) -> Option<M> {
 
 /// The command or response in an intact MSIP-1 frame.
 pub fn msip<M: Message>(frame: &Frame) -> Option<M> {
-    M::parse(&fields(&frame.data, frame.sender == Sender::Poller)).ok()
+    M::parse(&frame.without_crc()).ok()
 }
 
 pub fn packet(frame: &Frame) -> Option<Packet> {

@@ -1,6 +1,6 @@
 //! Who took part: each listener's identifier and probable type, and everyone's frame counts.
 
-use super::turn::{Context, Said, Turn, payload};
+use super::turn::{Context, Said, Turn};
 use crate::Tech;
 use crate::protocol::nfc_dep::Packet;
 use crate::protocol::{hex, msip, nfc_a, nfc_b, nfc_f, nfc_v, type2};
@@ -189,7 +189,7 @@ fn kind(turn: &Turn, context: &Context, sens_res: Option<nfc_a::SensRes>) -> Opt
         Said::Type2Reply
             if matches!(context.asked(), Said::Type2(type2::Command::Simple { code: 0x60, .. })) =>
         {
-            Some((type2::product(payload(&turn.heard))?, true))
+            Some((type2::product(&turn.heard.frame.without_crc())?, true))
         }
         Said::Ats(_) | Said::Block(_) => rough("ISO-DEP card or phone"),
         Said::SensbRes(sensb_res) => {

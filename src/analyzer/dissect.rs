@@ -1,7 +1,7 @@
 //! Chooses the protocol in which to read each frame. The same bytes mean different things before and
 //! after activation, and most replies can be read only as the answer to their command.
 
-use super::turn::{Said, Turn, payload};
+use super::turn::{Said, Turn};
 use crate::protocol::{Meaning, Message, hex, iso_dep, msip, nfc_a, nfc_b, nfc_dep, nfc_v, type2};
 use crate::{BitRate, Fault, Layer, Reception, Sender, Status, Tech};
 
@@ -58,12 +58,13 @@ fn proprietary(tech: Tech, bytes: &[u8]) -> Option<Reading> {
 impl Dissector {
     /// `command` is the last one in the same technology.
     pub fn dissect(&mut self, heard: Reception, command: Option<&Turn>) -> Turn {
-        let (bytes, asked) = (payload(&heard), command.map_or(&Said::Other, |command| &command.said));
+        let (bytes, asked) =
+            (&*heard.frame.without_crc(), command.map_or(&Said::Other, |command| &command.said));
         let reading = match (&heard.status, heard.frame.tech, heard.frame.sender) {
             _ if heard.layer == Layer::Llcp => read(&heard.frame.data, Said::Llcp),
             (Status::Encrypted, ..) => self.encrypted(&heard),
             (Status::Damaged(faults), ..) => collided(faults, asked),
-            (_, Tech::Msip, sender) => in_msip(&heard.frame.data, sender),
+            (_, Tech::Msip, sender) => in_msip(bytes, sender),
             (_, Tech::A, Sender::Poller) => self.command_a(&heard, bytes),
             (_, Tech::A, Sender::Listener) => self.reply_a(&heard, bytes, asked),
             (_, Tech::B, Sender::Poller) => self.command_b(bytes),
@@ -197,15 +198,21 @@ impl Dissector {
     }
 }
 
-fn in_msip(data: &[u8], sender: Sender) -> Option<Reading> {
-    let fields = msip::fields(data, sender == Sender::Poller);
-    let (packet, direct) = match sender {
-        Sender::Poller => (msip::Command::parse(&fields).ok()?.packet(), read(&fields, Said::Msip)),
+fn in_msip(fields: &[u8], sender: Sender) -> Option<Reading> {
+    let (packet, meaning, said) = match sender {
+        Sender::Poller => {
+            let command = msip::Command::parse(fields).ok()?;
+            (command.packet(), command.meaning(), Said::Msip(command))
+        }
         Sender::Listener => {
-            (msip::Response::parse(&fields).ok()?.packet(), read(&fields, |_: msip::Response| Said::Other))
+            let response = msip::Response::parse(fields).ok()?;
+            (response.packet(), response.meaning(), Said::Other)
         }
     };
-    packet.map(|packet| (Said::Dep(packet.clone()), packet.msip_meaning())).or(direct)
+    Some(packet.map_or((said, meaning), |packet| {
+        let meaning = packet.msip_meaning();
+        (Said::Dep(packet), meaning)
+    }))
 }
 
 /// At 106 kbps the transport protocol has a start byte before its LEN (NFCIP-1 12.1).

@@ -1,7 +1,7 @@
 //! Pieces a tag's memory together from the reads and writes that are heard, and finds its NDEF message.
 
 use super::record::Message;
-use super::turn::{Context, Said, Turn, payload};
+use super::turn::{Context, Said, Turn};
 use crate::Sender;
 use crate::protocol::ndef::Ndef;
 use crate::protocol::nfc_f::Packet;
@@ -38,7 +38,7 @@ impl TagMemory {
                 Said::Type2(type2::Command::Read { block } | type2::Command::FastRead { first: block, .. }),
                 Said::Type2Reply,
             ) => {
-                self.store(usize::from(*block) * type2::BLOCK_LEN, payload(&turn.heard));
+                self.store(usize::from(*block) * type2::BLOCK_LEN, &turn.heard.frame.without_crc());
                 (Layout::Type2, read)
             }
             (Said::Type2(type2::Command::Write { block, data }), Said::Acknowledgement(answer))

@@ -49,12 +49,6 @@ pub struct Context<'a> {
     pub command: Option<&'a Turn>,
 }
 
-/// A frame's data without its CRC, if it has one.
-pub fn payload(heard: &Reception) -> &[u8] {
-    let data = &heard.frame.data;
-    &data[..data.len() - if heard.frame.tech.crc_matches(data) { 2 } else { 0 }]
-}
-
 impl Turn {
     pub fn is_reply(&self) -> bool {
         self.heard.frame.sender == Sender::Listener

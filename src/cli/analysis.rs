@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use nfcscope::capture::{CaptureError, Format};
 use nfcscope::report::{ReadError, Source};
-use nfcscope::{Receiver, SampleRate};
+use nfcscope::{SampleRate, Tech};
 
 use super::output::{self, Show};
 use super::pipeline::{self, Extras, Update};
@@ -67,19 +67,17 @@ fn detect(path: &Path) -> Kind {
 fn from_samples(options: &Options, format: Option<Format>, show: Show) -> Result<usize, Failure> {
     let path = &options.file;
     let reader = input::open(path, format, options.rate)?;
-    let receiver = options
-        .output
-        .filter
-        .is_msip()?
-        .then(|| Receiver::msip(reader.rate(), reader.layout()))
-        .transpose()?;
+    let is_msip = options.output.filter.is_msip()?;
+    if is_msip {
+        Tech::Msip.check_rate(reader.rate())?;
+    }
     let mut output = options.output.open(
         show,
         &title(path),
         &Format::from_path(path).unwrap_or(Format::Wav).files(path),
     )?;
     let (stop, extras) =
-        (stop_on_signal(Again::Quit), Extras { details: output.details(), receiver, ..Extras::default() });
+        (stop_on_signal(Again::Quit), Extras { details: output.details(), is_msip, ..Extras::default() });
     let (ending, written) =
         pipeline::run(Stream::of_file(reader, &stop), extras, &stop, |update| match update {
             Update::Events(events) => output.write(events),

@@ -173,7 +173,7 @@ impl Tally {
                 }
                 for &measured in &heard.shape {
                     let mode =
-                        format!("NFC-{} {} {}", heard.frame.tech, heard.frame.sender, heard.frame.rate);
+                        format!("{} {} {}", heard.frame.tech.name(), heard.frame.sender, heard.frame.rate);
                     let [low, high] = self.shapes.entry((mode, measured.quantity)).or_insert([measured; 2]);
                     *low = if measured.value < low.value { measured } else { *low };
                     *high = if measured.value > high.value { measured } else { *high };

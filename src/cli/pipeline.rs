@@ -50,8 +50,8 @@ pub struct Extras {
     /// Whether the survey sees every sample.
     pub full_survey: bool,
     pub details: Details,
-    /// The receiver to use in place of NFC's.
-    pub receiver: Option<Receiver>,
+    /// Whether to receive MSIP-1 in place of NFC. The rate has been checked.
+    pub is_msip: bool,
 }
 
 /// Decodes `stream` and hands each update to `output`. If any stage fails, the others finish what
@@ -64,7 +64,7 @@ pub fn run(
 ) -> (Ending, Result<(), Failure>) {
     let (to_output, updates) = bounded(UPDATES);
     let (to_recorder, tasks) = bounded(UPDATES);
-    let (recycle, Extras { recorder, full_survey, details, receiver }) = (stream.recycler(), extras);
+    let (recycle, Extras { recorder, full_survey, details, is_msip }) = (stream.recycler(), extras);
     let to_recorder = recorder.is_some().then_some(to_recorder);
     thread::scope(|scope| {
         let recorder = scope.spawn(move || {
@@ -72,7 +72,8 @@ pub fn run(
         });
         let decoder = scope.spawn(move || {
             let Shape { rate, layout, .. } = stream.shape;
-            let receiver = receiver.unwrap_or_else(|| Receiver::with_details(rate, layout, details));
+            let msip = is_msip.then(|| Receiver::msip_with_details(rate, layout, details).ok()).flatten();
+            let receiver = msip.unwrap_or_else(|| Receiver::with_details(rate, layout, details));
             Decoder::new(stream.shape, full_survey, to_output, to_recorder).run(stream, receiver)
         });
         let written = updates.into_iter().try_for_each(&mut output).inspect_err(|_| stop.request());

@@ -47,7 +47,9 @@ pub fn run(options: &Options) -> Result<(), Failure> {
     let stop = stop_on_signal(Again::Quit);
     let is_msip = options.output.filter.is_msip()?;
     let (mut stream, setup) = options.tuning.for_msip(is_msip).receive(&stop)?;
-    let receiver = is_msip.then(|| nfcscope::Receiver::msip(setup.rate, stream.shape.layout)).transpose()?;
+    if is_msip {
+        nfcscope::Tech::Msip.check_rate(setup.rate)?;
+    }
     options.duration.into_iter().for_each(|duration| stream.limit(duration));
 
     let (mut extras, mut files) = (Extras::default(), Vec::new());
@@ -69,7 +71,7 @@ pub fn run(options: &Options) -> Result<(), Failure> {
         "live",
         &files,
     )?;
-    (extras.details, extras.receiver) = (output.details(), receiver);
+    (extras.details, extras.is_msip) = (output.details(), is_msip);
     let mut latest = None;
     let (ending, written) = pipeline::run(stream, extras, &stop, |update| {
         match update {

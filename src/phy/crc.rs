@@ -1,8 +1,10 @@
 //! The checks that end frames. NFC's all use x^16 + x^12 + x^5 + 1.
 
+use std::borrow::Cow;
+
 use crc::{Algorithm, CRC_16_IBM_SDLC, CRC_16_ISO_IEC_14443_3_A, CRC_16_XMODEM, CRC_32_BZIP2, Crc};
 
-use crate::{Sender, Tech};
+use crate::{Frame, Sender, Tech};
 
 /// NFCIP-1 A.1: preset 6363, not inverted, low byte first.
 static CRC_A: Crc<u16> = Crc::<u16>::new(&CRC_16_ISO_IEC_14443_3_A);
@@ -45,6 +47,17 @@ impl Tech {
             Self::B | Self::V => u32::from(CRC_B.checksum(data)).to_le_bytes(),
             Self::F => (u32::from(CRC_F.checksum(data)) << 16).to_be_bytes(),
             Self::Msip => CRC_MSIP.checksum(data).to_be_bytes(),
+        }
+    }
+}
+
+impl Frame {
+    /// The inverse of [`Tech::with_crc`]. An NFC frame with no good CRC is given whole.
+    pub(crate) fn without_crc(&self) -> Cow<'_, [u8]> {
+        match self.tech {
+            Tech::Msip => super::msip::without_crcs(self.sender, &self.data).into(),
+            tech if tech.crc_matches(&self.data) => self.data[..self.data.len() - tech.crc_len()].into(),
+            _ => self.data[..].into(),
         }
     }
 }

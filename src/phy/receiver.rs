@@ -53,13 +53,18 @@ impl Receiver {
         Self { rate, layout, chain: Chain::Nfc(Box::new(chain)), origin: 0, mended: 0 }
     }
 
-    /// A receiver for MSIP-1 in place of NFC. It measures no [`Details`].
+    /// A receiver for MSIP-1 in place of NFC.
     pub fn msip(rate: SampleRate, layout: Layout) -> Result<Self, RateTooLow> {
+        Self::msip_with_details(rate, layout, Details::default())
+    }
+
+    /// A receiver for MSIP-1 that also reports `details`. A waveform ends after 262,144 samples.
+    pub fn msip_with_details(rate: SampleRate, layout: Layout, details: Details) -> Result<Self, RateTooLow> {
         Tech::Msip.check_rate(rate)?;
         Ok(Self {
             rate,
             layout,
-            chain: Chain::Msip(Box::new(msip::Scanner::new(rate, layout))),
+            chain: Chain::Msip(Box::new(msip::Scanner::new(rate, layout, details))),
             origin: 0,
             mended: 0,
         })
@@ -99,9 +104,7 @@ impl Receiver {
                 chain.0.samples(),
                 Chain::Nfc(Box::new((FrontEnd::new(rate, layout), Baseband::default(), chain.2.resumed()))),
             ),
-            Chain::Msip(scanner) => {
-                (scanner.samples(), Chain::Msip(Box::new(msip::Scanner::new(rate, layout))))
-            }
+            Chain::Msip(scanner) => (scanner.samples(), Chain::Msip(Box::new(scanner.resumed()))),
         };
         let start = self.origin.saturating_add(samples);
         let origin = start.saturating_add(skip.samples());

@@ -223,18 +223,6 @@ impl Message for Response {
     }
 }
 
-/// A frame's fields without CRCH, CRCP or CRCT. The frame must be intact.
-pub fn fields(data: &[u8], is_command: bool) -> Vec<u8> {
-    let without_crc = |bytes: &[u8]| bytes[..bytes.len().saturating_sub(4)].to_vec();
-    match data.split_at_checked(HEADER_LEN + 4).filter(|_| is_command) {
-        Some((header @ [_, _, WRITE | TRANSPORT, ..], payload)) => {
-            [without_crc(header), without_crc(payload)].concat()
-        }
-        Some((header, rest)) => [&without_crc(header), rest].concat(),
-        None => without_crc(data),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,5 +1,7 @@
 //! MSIP-1's initiator and targets.
 
+use std::collections::BTreeSet;
+
 use nfcscope::activity::{Access, Error};
 
 use crate::field::{lossy, run, scenario};
@@ -89,6 +91,58 @@ fn targets_are_found_again_after_deactivation_despite_errors() {
             },
         );
     }
+}
+
+#[test]
+fn nobody_raises_a_field_over_another() {
+    let occupied = scenario("poll_msip = true", &[TARGET]) + "field = {other_field_ms = 3}";
+    assert!(matches!(run(&occupied, 1, |poller| poller.discover()).0, Err(Error::ExternalField)));
+
+    // Active targets draw their slots, and all but the soonest give way, so most replies are one target's alone.
+    let folder = Folder::new();
+    folder.write("a.toml", scenario("poll_msip = true, msip_active = true", &[TARGET; 4]));
+    assert_eq!(
+        folder.ok("simulate --scenario a.toml --rate 25M -o a.wav --format jsonl").records("card").len(),
+        4
+    );
+    let heard = folder.ok("decode a.wav --tech msip --findings --format jsonl");
+    let fields = heard.records("field");
+    let waits = fields[1..]
+        .as_chunks()
+        .0
+        .iter()
+        .map(|[off, on]| on["start_s"].as_f64().unwrap() - off["start_s"].as_f64().unwrap());
+    let slots: BTreeSet<i64> =
+        waits.map(|wait| ((wait - 61e-6) / 24e-6).round() as i64).filter(|&slot| slot < 4).collect();
+    assert!(slots.len() > 1 && heard.records("finding").is_empty(), "{slots:?}");
+}
+
+#[test]
+fn an_active_target_must_raise_its_field_in_time() {
+    let folder = Folder::new();
+    for (wait, is_late) in [(100e-6, false), (400e-6, true)] {
+        folder.ok("synth RESET_ID:active MSIP:listener:FE3123:active --rate 25M -o a.cs8");
+        let mut samples = folder.read("a.cs8");
+        let fields = folder.ok("decode a.cs8 --rate 25M --tech msip --format jsonl").records("field");
+        let off = fields[1]["start_s"].as_f64().unwrap() + 20e-6;
+        let at = 2 * (off * 25e6) as usize;
+        samples.splice(at..at, vec![0; 2 * (wait * 25e6) as usize]);
+        folder.write("b.cs8", samples);
+        let checked = folder.run("check b.cs8 --rate 25M --tech msip");
+        assert_eq!(checked.stdout.contains("active-delay"), is_late, "{}", checked.stdout);
+    }
+}
+
+#[test]
+fn csv_and_html_reports_hold_the_frames() {
+    let folder = Folder::new();
+    folder.ok("synth RESET_ID MSIP:listener:FE3123 --rate 25M -o a.wav");
+    let table = folder.ok("decode a.wav --tech msip --format csv").stdout;
+    let rows: Vec<&str> = table.lines().filter(|row| row.contains("MSIP")).collect();
+    assert!(rows.len() == 2 && rows[0].contains("RESET_ID") && rows[1].contains("FE3123"), "{table}");
+    let page = folder.ok("decode a.wav --tech msip --format html").stdout;
+    // The outline, and a waveform for each frame.
+    assert_eq!(page.matches("\"span\":").count(), 3);
 }
 
 #[test]

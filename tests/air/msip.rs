@@ -3,8 +3,8 @@
 use std::f64::consts::TAU;
 
 use nfcscope::{
-    BitRate, Channel, Coding, Complex32, Event, Frame, Hertz, Impairments, Layout, Receiver, SampleRate,
-    Script, Sender, Status, Tech, Transmission, Transmitter,
+    BitRate, Channel, Coding, Complex32, Details, Event, Frame, Hertz, Impairments, Layout, Receiver,
+    SampleRate, Script, Sender, Status, Tech, Transmission, Transmitter,
 };
 
 /// A write of `len` bytes and the response to a read of as many, with every freedom of the standard drawn at random.
@@ -114,6 +114,27 @@ fn any_split_gives_the_same_events() {
         .collect();
     assert_eq!((whole.len(), fields), (6, vec![true, false, true, false]));
     assert!([1, 77, 4097].into_iter().all(|block| events(&values, rate, block) == whole));
+}
+
+#[test]
+fn waveforms_and_the_index_are_measured() {
+    let (rate, mut details) = ("40M".parse().unwrap(), Details::default());
+    (details.shapes, details.waveforms) = (true, true);
+    // The command outlasts the longest waveform, and the reply does not.
+    let mut receiver = Receiver::msip_with_details(rate, Layout::Iq, details).unwrap();
+    let mut events = receiver.process(&trial(rate, false, 5000, 50.0, 1).values);
+    events.extend(receiver.finish());
+    let heard = crate::bench::receptions(events);
+    let [command, reply] = [0, 1].map(|n| heard[n].waveform.as_ref().unwrap());
+    assert!(command.i.len() == 1 << 18 && (0.0..3e-6).contains(&(heard[0].start.0 - command.start.0)));
+    assert!(reply.start.0 + reply.step.0 * reply.i.len() as f64 >= heard[1].end.0);
+    // Offset and spreading are gone, which leaves the carrier on the I axis.
+    assert!(reply.i.iter().all(|i| (i - 1.0).abs() < 0.3) && reply.q.iter().all(|q| q.abs() < 0.3));
+    assert!(
+        (heard[0].shape[0].value - 20.4).abs() < 2.0 && heard[1].shape.is_empty(),
+        "{:?}",
+        heard[0].shape
+    );
 }
 
 #[test]

@@ -70,6 +70,16 @@ fn a_frame_can_be_found_chosen_and_zoomed() {
 
 #[test]
 #[ignore = "needs Chromium; .ci/run runs it"]
+fn msip_frames_are_drawn_too() {
+    let folder = Folder::new();
+    folder.ok("synth RESET_ID MSIP:listener:FE3123 --rate 25M -o a.wav");
+    folder.ok("decode a.wav --tech msip -o a.html");
+    let steps = r#"type("RESET_ID"); $("rows").firstChild.click(); return [text("name"), inked("timeline"), inked("waveform")];"#;
+    assert_eq!(drive(&folder, steps), json!(["RESET_ID", true, true]));
+}
+
+#[test]
+#[ignore = "needs Chromium; .ci/run runs it"]
 fn markup_in_a_tag_is_shown_as_text() {
     let markup = "</script><img src=x onerror=document.title='x'>";
     let folder = recorded(&tag_holding(&text_record(markup)));

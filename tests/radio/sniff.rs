@@ -106,6 +106,11 @@ fn msip_1_is_sent_and_heard_at_its_own_frequency() {
         &bench.log(),
         &["tx rate 25000000", "tx frequency 2442000000", "rx rate 25000000", "rx frequency 2442000000"],
     );
+    // The band is shared, so a carrier anywhere in the channel keeps ours off.
+    bench.ok("synth RESET_ID --offset 3M --rate 25M -o other.cf32");
+    let run =
+        bench.run("transmit RESET_ID --device driver=mock,highest=6e9,air=other.cf32,loop=1,heard_at=2442e6");
+    assert!(run.status == Some(1) && run.stderr.contains("another field is on"), "{}", run.stderr);
 }
 
 #[test]

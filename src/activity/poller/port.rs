@@ -3,14 +3,11 @@
 use fastrand::Rng;
 
 use crate::activity::{Error, Medium, Result, Wait, cycles};
-use crate::phy::delays::{self, T_ADT, T_ARFG, T_RFW};
+use crate::phy::delays::{self, FIELD_OFF, SENSE_GUARD, T_ADT, T_ARFG, T_RFW};
 use crate::{Frame, Reception, Seconds, Sender, Status, Tech};
 
-/// T_ID,MIN and t_FIELD_OFF (Activity table 26).
+/// T_ID,MIN (Activity table 26). It exceeds MSIP-1's T_IDT too.
 const T_ID: i64 = 4097;
-const FIELD_OFF: Seconds = Seconds(5.1e-3);
-/// From one SENS_REQ to the next, in cycles (NFCIP-1 11.2.1.4).
-const SENSE_GUARD: i64 = 7000;
 /// The field stays up for this long after the last Passive frame.
 const LINGER: Seconds = Seconds(1.1e-3);
 
@@ -49,7 +46,7 @@ impl<'a> Port<'a> {
             self.medium.carrier(LINGER)?;
         }
         if std::mem::take(&mut self.is_on) {
-            self.medium.idle(FIELD_OFF)?;
+            self.medium.idle(FIELD_OFF.into())?;
         }
         Ok(())
     }

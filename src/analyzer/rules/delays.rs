@@ -2,12 +2,10 @@
 
 use super::{NO_UPPER_LIMIT, Verdicts, precision};
 use crate::analyzer::turn::{Context, Said, Turn};
+use crate::phy::delays::SENSE_GUARD;
 use crate::phy::{Cycles, ends_in_one, idle_chips};
 use crate::protocol::{nfc_a, nfc_b, nfc_f};
 use crate::{BitRate, Status, Tech};
-
-/// The least time from one SENS_REQ to the next, in cycles (NFCIP-1 11.2.1.4).
-const SENSE_GUARD: f64 = 7000.0;
 
 pub fn check(turn: &Turn, context: &Context, verdicts: &mut Verdicts) {
     let Some(before) = context.previous.filter(|before| before.tech() == turn.tech() && !before.is_damaged())
@@ -22,7 +20,7 @@ pub fn check(turn: &Turn, context: &Context, verdicts: &mut Verdicts) {
             "the time between two SENS_REQ",
             turn.start() - before.start(),
             precision,
-            SENSE_GUARD..=NO_UPPER_LIMIT,
+            SENSE_GUARD as f64..=NO_UPPER_LIMIT,
         );
     }
     if before.is_reply() == turn.is_reply() || before.heard.frame.active || turn.heard.frame.active {

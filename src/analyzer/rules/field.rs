@@ -2,15 +2,11 @@
 
 use super::{NO_UPPER_LIMIT, Verdicts, precision};
 use crate::analyzer::turn::{Context, Said, Turn};
-use crate::phy::{Cycles, delays};
+use crate::phy::Cycles;
+use crate::phy::delays::{self, FIELD_OFF};
 use crate::protocol::nfc_dep::Packet;
 use crate::{FieldChange, Seconds, Sender, Tech};
 
-/// t_FIELD_OFF and the guard times (Activity table 26).
-const FIELD_OFF: Cycles = Cycles::from_micros(5_100.0);
-const GUARD: Cycles = Cycles::from_micros(5_100.0);
-const GT_BF: Cycles = Cycles::from_micros(15_300.0);
-const GT_FB: Cycles = Cycles::from_micros(20_400.0);
 /// T_IRFG (NFCIP-1 11.1.1).
 const T_IRFG: Cycles = Cycles::from_micros(5_000.0);
 /// In cycles: T_IDT, T_AD at its least and most, T_RFW, T_ARFG and T_NRF,MAX (Activity table 26).
@@ -38,11 +34,7 @@ pub struct FieldRules {
 }
 
 fn guard_time(before: Option<Tech>, tech: Tech) -> Cycles {
-    match (before, tech) {
-        (Some(Tech::B), Tech::F) => GT_BF,
-        (_, Tech::F) => GT_FB,
-        _ => GUARD,
-    }
+    Cycles(delays::guard_time(before, tech) as f64)
 }
 
 fn may_be_active(turn: &Turn) -> bool {
@@ -202,7 +194,8 @@ impl FieldRules {
             .copied()
             .min_by_key(|&tech| rank(tech))
             .filter(|&first| rank(first) < rank(turn.tech()));
-        let could_hide_a_poll = guard >= GUARD + least.min(GT_BF) + Cycles(1000.0);
+        let could_hide_a_poll = guard
+            >= guard_time(None, Tech::A) + least.min(guard_time(Some(Tech::B), Tech::F)) + Cycles(1000.0);
         if let Some(first) =
             first.filter(|_| rank(turn.tech()) < rank(before.tech()) && !self.answered && !could_hide_a_poll)
         {

@@ -37,6 +37,7 @@ fn limits(turn: &Turn, quantity: Quantity, value: f64) -> Option<(&'static str, 
         (Tech::B, BitRate::Kbps106) => "ISO 14443-2 9.1.2",
         (Tech::F, _) => "NFCIP-1 9.2.2.2",
         (Tech::V, _) => "ISO 15693-2 7.1",
+        (Tech::Msip, _) => "MSIP-1 8.2.1.1",
         _ => return None,
     };
     let limits = match (tech, quantity) {
@@ -55,6 +56,8 @@ fn limits(turn: &Turn, quantity: Quantity, value: f64) -> Option<(&'static str, 
         // There are two depths, and the nearer one applies.
         (Tech::V, Quantity::Index) if value > 60.0 => FULL_INDEX..=100.0,
         (Tech::V, Quantity::Index) => 10.0..=30.0,
+        // P_max and P_min are 2.6 to 4.6 dB apart (table 6).
+        (Tech::Msip, Quantity::Index) => 14.9..=25.9,
         (_, Quantity::Overshoot) => at_most(10.0),
         _ => return None,
     };

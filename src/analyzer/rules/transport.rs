@@ -2,7 +2,7 @@
 
 use super::{NO_LOWER_LIMIT, Rule, Verdicts, could_miss, precision};
 use crate::Tech;
-use crate::analyzer::turn::{Context, Said, Turn, payload};
+use crate::analyzer::turn::{Context, Said, Turn};
 use crate::protocol::iso_dep::{self, Block, frame_size, waiting_time};
 use crate::protocol::nfc_dep::{self, Packet, Pdu, most_bytes};
 use crate::protocol::{Message, nfc_b};
@@ -103,7 +103,7 @@ impl Links {
         let len = packet.emit().len();
         if turn.tech() != Tech::Msip {
             let (given, actual) =
-                (payload(&turn.heard)[usize::from(turn.tech() == Tech::A)], len as f64 + 1.0);
+                (turn.heard.frame.without_crc()[usize::from(turn.tech() == Tech::A)], len as f64 + 1.0);
             verdicts.limit(
                 ("frame-size", "NFCIP-1 12.1"),
                 format!("LEN in {}", turn.name()),

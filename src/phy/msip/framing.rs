@@ -60,6 +60,18 @@ pub fn with_crcs(sender: Sender, fields: &[u8]) -> Vec<u8> {
     }
 }
 
+/// The inverse of [`with_crcs`], for a frame that is intact.
+pub fn without_crcs(sender: Sender, data: &[u8]) -> Vec<u8> {
+    fn bare(bytes: &[u8]) -> &[u8] {
+        &bytes[..bytes.len().saturating_sub(CRC_LEN)]
+    }
+    match data.split_at_checked(HEADER_LEN + CRC_LEN).filter(|_| sender == Sender::Poller) {
+        Some((header @ [_, _, WRITE | TRANSPORT, ..], payload)) => [bare(header), bare(payload)].concat(),
+        Some((header, rest)) => [bare(header), rest].concat(),
+        None => bare(data).to_vec(),
+    }
+}
+
 pub fn has_header(data: &[u8]) -> bool {
     data.get(..HEADER_LEN + CRC_LEN).is_some_and(|header| Tech::Msip.crc_matches(header))
 }

@@ -6,6 +6,7 @@
 //! Active, both sides  AM, NRZ               64 bits of 01     | 1616 | whitened data
 //! ```
 
+mod details;
 mod framing;
 mod polar;
 mod reading;
@@ -13,7 +14,7 @@ mod scanner;
 mod tracker;
 mod watch;
 
-pub use framing::{is_intact, with_crcs};
+pub use framing::{is_intact, with_crcs, without_crcs};
 pub use scanner::Scanner;
 
 use super::tx::keying::{Action, Keying};

@@ -25,7 +25,7 @@ struct Code {
 pub struct Reading {
     pub tracker: Tracker,
     /// In samples.
-    start: f64,
+    pub start: f64,
     /// The last symbols, and how many have passed since they last were a tone.
     recent: u64,
     since_tone: usize,

@@ -1,22 +1,30 @@
 //! The streaming MSIP-1 receiver: it watches until there is a preamble, then reads to the frame's end.
 
 use super::SYMBOL_RATE;
+use super::details::{self, LONGEST_WAVEFORM, OUTLINE_LEN};
 use super::polar::{OVERREACH, Polar};
 use super::reading::{QUIET_LOAD, Reading};
 use super::tracker::Tracker;
 use super::watch::Watch;
 use crate::protocol::msip::READ;
-use crate::{Event, FieldChange, Layout, SampleRate, Seconds, Sender, Status};
+use crate::{Details, Event, FieldChange, Layout, SampleRate, Seconds, Sender, Status, Waveform};
 
 /// Values converted at a time, and samples discarded at a time.
 const PIECE: usize = 4096;
 const SURPLUS: u64 = 1 << 14;
+/// Symbols of carrier that a waveform shows before its frame.
+const LEAD: u64 = 20;
 /// Values beyond this are no samples.
 const LARGEST: f32 = 1e12;
 
 pub struct Scanner {
     rate: SampleRate,
     layout: Layout,
+    details: Details,
+    /// The signal has been outlined up to this sample.
+    outlined: u64,
+    /// The start of the waveform of the frame being read, once it has reached its greatest length.
+    opening: Option<Waveform>,
     /// The values at hand, of which an odd one waits for its partner.
     values: Vec<f32>,
     pub mended: u64,
@@ -30,11 +38,14 @@ pub struct Scanner {
 }
 
 impl Scanner {
-    pub fn new(rate: SampleRate, layout: Layout) -> Self {
+    pub fn new(rate: SampleRate, layout: Layout, details: Details) -> Self {
         let (watch, signal) = (Watch::new(rate.hz() / SYMBOL_RATE), Polar::default());
         Self {
             rate,
             layout,
+            details,
+            outlined: 0,
+            opening: None,
             values: Vec::new(),
             mended: 0,
             signal,
@@ -43,6 +54,11 @@ impl Scanner {
             reading: None,
             last_command: None,
         }
+    }
+
+    /// A scanner for the samples after a skip.
+    pub fn resumed(&self) -> Self {
+        Self::new(self.rate, self.layout, self.details)
     }
 
     pub fn samples(&self) -> u64 {
@@ -61,7 +77,27 @@ impl Scanner {
     }
 
     pub fn finish(&mut self, events: &mut Vec<Event>) {
+        self.outline(self.signal.end(), events);
         self.conclude(events);
+    }
+
+    fn outline(&mut self, to: u64, events: &mut Vec<Event>) {
+        if self.details.waveforms {
+            events.push(Event::Overview(details::outline(&self.signal, self.rate, self.outlined, to)));
+        }
+        self.outlined = to;
+    }
+
+    /// The first sample of a frame's waveform.
+    fn waveform_start(&self, reading: &Reading) -> u64 {
+        (reading.start as u64).saturating_sub(LEAD * self.watch.lag as u64)
+    }
+
+    /// The samples of a frame so far.
+    fn waveform(&self, reading: &Reading) -> Waveform {
+        let from = self.waveform_start(reading).max(self.signal.first);
+        let to = (reading.tracker.at as u64).min(from + LONGEST_WAVEFORM).min(self.signal.end());
+        details::waveform(&self.signal, self.rate, from, to)
     }
 
     fn scan(&mut self, events: &mut Vec<Event>) {
@@ -86,9 +122,20 @@ impl Scanner {
                 }
             }
         }
+        while self.outlined + OUTLINE_LEN <= self.signal.end() {
+            self.outline(self.outlined + OUTLINE_LEN, events);
+        }
         // Training looks back two blocks, and the watch resumes before the quiet that ended a frame.
         let now = self.reading.as_ref().map_or(self.position, |reading| reading.tracker.at as u64);
-        let needed = now.saturating_sub(4 * QUIET_LOAD as u64 * lag);
+        let mut needed = now.saturating_sub(4 * QUIET_LOAD as u64 * lag);
+        if self.details.waveforms {
+            needed = needed.min(self.outlined);
+            if let Some(reading) = self.reading.as_ref().filter(|_| self.opening.is_none()) {
+                let start = self.waveform_start(reading);
+                self.opening = (now > start + LONGEST_WAVEFORM).then(|| self.waveform(reading));
+                needed = needed.min(start);
+            }
+        }
         if needed > self.signal.first + SURPLUS {
             self.signal.discard_before(needed);
         }
@@ -96,7 +143,12 @@ impl Scanner {
 
     fn conclude(&mut self, events: &mut Vec<Event>) {
         let Some(reading) = self.reading.take() else { return };
-        let (heard, end) = reading.finish(self.rate.hz(), self.last_command);
+        let waveform =
+            self.details.waveforms.then(|| self.opening.take().unwrap_or_else(|| self.waveform(&reading)));
+        let index = details::index(&reading.tracker).filter(|_| self.details.shapes);
+        let (mut heard, end) = reading.finish(self.rate.hz(), self.last_command);
+        heard.waveform = waveform.map(Box::new);
+        heard.shape.extend(index.filter(|_| heard.status == Status::Ok));
         let is_short_read =
             heard.status == Status::Ok && matches!(heard.frame.data[..], [_, _, READ, _, _, _, _, 0, 8, ..]);
         self.last_command = (heard.frame.sender == Sender::Poller).then_some(is_short_read);

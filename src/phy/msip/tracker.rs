@@ -100,6 +100,11 @@ impl Tracker {
         })
     }
 
+    /// Half the distance between the two states, as a share of the carrier.
+    pub fn depth(&self) -> f32 {
+        self.direction[0].hypot(self.direction[1])
+    }
+
     /// The next symbol, near +1 or -1, or `None` if the field has changed under it. It needs a symbol's samples beyond `at`.
     #[inline(always)]
     pub fn next(&mut self, signal: &Polar) -> Option<f32> {

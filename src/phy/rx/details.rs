@@ -49,6 +49,17 @@ pub struct Overview {
     pub ranges: Vec<[f32; 2]>,
 }
 
+impl Overview {
+    /// One point for every `per_point` of `samples`, which are `period` apart.
+    pub(in crate::phy) fn of(samples: &[f32], start: Seconds, period: Seconds, per_point: usize) -> Self {
+        let range = |part: &[f32]| {
+            part.iter().fold([f32::MAX, f32::MIN], |[low, high], &x| [low.min(x), high.max(x)])
+        };
+        let ranges = samples.chunks_exact(per_point).map(range).collect();
+        Self { start, step: Seconds(period.0 * per_point as f64), ranges }
+    }
+}
+
 /// Adds details to what the scanner finds.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Inspector {
@@ -91,12 +102,9 @@ impl Inspector {
         let step = SAMPLE * OUTLINE_STEP as f64;
         if self.details.waveforms && (ended || signal.end() - *done > step * OUTLINE_LEN) {
             let (start, [i, _]) = signal.samples(*done, signal.end());
-            let range = |part: &[f32]| {
-                part.iter().fold([f32::MAX, f32::MIN], |[low, high], &x| [low.min(x), high.max(x)])
-            };
-            let ranges: Vec<[f32; 2]> = i.chunks_exact(OUTLINE_STEP).map(range).collect();
-            *done = start + step * ranges.len() as f64;
-            events.push(Event::Overview(Overview { start: start.into(), step: step.into(), ranges }));
+            let overview = Overview::of(i, start.into(), SAMPLE.into(), OUTLINE_STEP);
+            *done = start + step * overview.ranges.len() as f64;
+            events.push(Event::Overview(overview));
         }
     }
 }

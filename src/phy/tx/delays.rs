@@ -16,6 +16,11 @@ pub const T_RFW: i64 = 512;
 /// Active mode: the longest that both fields are off before a reply (Activity table 26).
 pub const T_NRF_MAX: i64 = 4607;
 
+/// t_FIELD_OFF, which resets every listener (Activity table 26).
+pub const FIELD_OFF: Cycles = Cycles::from_micros(5_100.0);
+/// From one SENS_REQ to the next (NFCIP-1 11.2.1.4).
+pub const SENSE_GUARD: i64 = 7000;
+
 /// Between two frames from the same side. It exceeds the sense guard time (NFCIP-1 11.2.1.4) and the
 /// millisecond in which a listener may object to SLP_REQ.
 const UNANSWERED: i64 = micros(1_100.0);
