@@ -8,7 +8,7 @@ use nfcscope::{
     BitRate, Channel, Complex32, Encoding, Event, Frame, Hertz, Impairments, Layout, Receiver, SampleRate,
     Script, Sender, Status, Tech, Transmitter,
 };
-use nfcscope_dsp::{CarrierSearch, Correlator, Mixer, PhaseTracker, Planar, Resampler};
+use nfcscope_dsp::{CarrierSearch, CellCorrelator, Mixer, PhaseTracker, Planar, TiledResampler};
 
 const MODES: [(Tech, Sender, BitRate); 8] = [
     (Tech::A, Sender::Poller, BitRate::Kbps106),
@@ -82,19 +82,21 @@ fn front_end(criterion: &mut Criterion) {
         out.clear();
         mixer.process(black_box(&block), &mut out);
     });
-    let mut resampler = Resampler::new(rate(10e6), rate(6.78e6), 7);
+    let (mut resampler, mut waiting) = (TiledResampler::new(rate(10e6), rate(6.78e6), 5), Vec::new());
     measure(group, "resample one component", len, || {
         out.clear();
-        resampler.process(black_box(&planar.i), &mut out.i);
+        waiting.extend_from_slice(black_box(&planar.i));
+        resampler.process(&mut waiting, &mut out.i);
     });
     let mut tracker = PhaseTracker::default();
     measure(group, "track phase", len, || {
         out.clear();
         tracker.process(black_box(&planar), &mut out);
     });
-    let watch = Correlator::<7>::new(32, |n| [n as f32; 7]);
-    measure(group, "watch one component", len, || {
-        planar.i.chunks(128).map(|span| black_box(watch.correlate(span, 0))[0]).sum::<f32>()
+    let (summariser, mut cells) = (CellCorrelator::new(|n| [n as f32; 8]), Vec::new());
+    measure(group, "summarise one component", len, || {
+        cells.clear();
+        summariser.process(black_box(&planar.i), &mut cells);
     });
 }
 

@@ -104,6 +104,8 @@ pub struct Reception {
     pub end: Seconds,
     /// The outcome of the frame's checks.
     pub status: Status,
+    /// How many bits were flipped to make the checks pass, if [`Details::repair`](crate::Details::repair) allowed it.
+    pub repaired_bits: usize,
     /// The power of the soft decisions over their scatter, in dB, at most 60. Distortion counts as
     /// noise. `None` if the frame comes from a file that does not say.
     pub snr_db: Option<f32>,
@@ -125,6 +127,7 @@ impl Reception {
             start,
             end,
             status,
+            repaired_bits: 0,
             snr_db: None,
             precision: None,
             layer: Layer::Air,
@@ -204,6 +207,13 @@ impl Skip {
     pub const fn samples(self) -> u64 {
         let (Self::Lost(samples) | Self::Estimated(samples) | Self::Idle(samples)) = self;
         samples
+    }
+
+    /// The same stretch at `ratio` times the sample rate.
+    pub(crate) fn scaled(mut self, ratio: f64) -> Self {
+        let (Self::Lost(samples) | Self::Estimated(samples) | Self::Idle(samples)) = &mut self;
+        *samples = if ratio == 1.0 { *samples } else { (*samples as f64 * ratio).round() as u64 };
+        self
     }
 }
 

@@ -26,6 +26,7 @@ pub mod activity;
 pub mod analyzer;
 pub mod capture;
 mod frame;
+pub mod parallel;
 mod phy;
 mod protocol;
 pub mod report;

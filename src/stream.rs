@@ -42,6 +42,10 @@ pub struct Shape {
 }
 
 impl Shape {
+    pub fn of(reader: &Reader) -> Self {
+        Self { rate: reader.rate(), layout: reader.layout(), encoding: reader.encoding() }
+    }
+
     /// Bytes per sample.
     pub fn sample_size(self) -> usize {
         self.encoding.size() * self.layout.channels()
@@ -103,8 +107,7 @@ impl Stream {
 
     /// A file's source waits for the consumer, and so loses nothing.
     pub fn of_file(mut reader: Reader, stop: &Stop) -> Self {
-        let shape = Shape { rate: reader.rate(), layout: reader.layout(), encoding: reader.encoding() };
-        Self::spawn(shape, FILE_BLOCKS, stop, None, move |feed| {
+        Self::spawn(Shape::of(&reader), FILE_BLOCKS, stop, None, move |feed| {
             let mut blocks = std::iter::repeat_n(Vec::new(), FILE_BLOCKS).chain(&feed.spare);
             let mut next = blocks.next();
             while let Some(mut block) = next.take() {

@@ -15,16 +15,18 @@ mod planar;
 mod resample;
 #[cfg(test)]
 mod testing;
+mod tiled;
 mod units;
 
 pub use carrier::{CarrierSearch, Tuning};
 pub use channel::{Channel, Impairments};
 pub use convert::{Encoding, mend};
-pub use correlate::{Correlator, Integrator};
+pub use correlate::{CellCorrelator, Correlator, Integrator};
 pub use mixer::Mixer;
 pub use num_complex::Complex32;
 pub use periodogram::Periodogram;
 pub use phase::PhaseTracker;
 pub use planar::Planar;
 pub use resample::Resampler;
+pub use tiled::TiledResampler;
 pub use units::{Hertz, SampleRate, Seconds, UnitError};

@@ -29,6 +29,11 @@ impl Mixer {
         Self { level: Level::new(), rate, tuning: Tuning::default(), table, turns: 0.0 }
     }
 
+    /// What it was last tuned to.
+    pub fn tuning(&self) -> Tuning {
+        self.tuning
+    }
+
     /// Changes the frequency without a jump in phase.
     pub fn tune(&mut self, tuning: Tuning) {
         if tuning.offset != self.tuning.offset {
@@ -45,7 +50,15 @@ impl Mixer {
         for ((run, i), q) in samples.chunks(RUN).zip(i.chunks_mut(RUN)).zip(q.chunks_mut(RUN)) {
             let phasor = Complex32::cis((TAU * self.turns) as f32);
             dispatch!(self.level, _ => mix(run, self.tuning.dc, phasor, &self.table, i, q));
-            self.turns = (self.turns - self.tuning.offset.0 / self.rate.hz() * run.len() as f64).fract();
+            self.skip(run.len());
+        }
+    }
+
+    /// Moves the oscillator on exactly as `samples` samples would.
+    pub fn skip(&mut self, samples: usize) {
+        for done in (0..samples).step_by(RUN) {
+            let run = RUN.min(samples - done);
+            self.turns = (self.turns - self.tuning.offset.0 / self.rate.hz() * run as f64).fract();
         }
     }
 }

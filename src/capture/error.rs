@@ -3,7 +3,8 @@
 use std::io;
 use std::path::PathBuf;
 
-use crate::UnitError;
+use super::Format;
+use crate::{SampleRate, UnitError};
 
 /// Why a capture cannot be read or written. Each message ends with what to do.
 #[derive(Debug, thiserror::Error)]
@@ -17,11 +18,13 @@ pub enum CaptureError {
     Empty,
     /// Neither the name nor the content says how the samples are stored.
     #[error(
-        "unknown format; say how the samples are stored with --input-format cs8, cu8, cs16, cf32 or wav, or for frames jsonl, pcap or pm3"
+        "unknown format; say how the samples are stored with --input-format cs8, cu8, cs16, cf32, wav or csv, or for frames jsonl, pcap or pm3"
     )]
     UnknownFormat,
     /// This word names no format.
-    #[error("{0:?} is not a capture format; use cs8, cu8, cs16, cf32, wav or sigmf")]
+    #[error(
+        "{0:?} is not a capture format; use cs8, cu8, cs16, cf32, wav, sigmf or csv, or for real samples rs8, ru8, rs16 or rf32"
+    )]
     UnknownFormatName(String),
     /// The samples came without their rate.
     #[error("it does not record its sample rate; give it with --rate, such as --rate 10M")]
@@ -57,6 +60,27 @@ pub enum CaptureError {
     /// An envelope was to be written in a format for I/Q.
     #[error("this format holds I/Q only; write an envelope as .wav")]
     RawEnvelope,
+    /// Samples were to be written in this format, which is only read.
+    #[error("{0} is read but not written; write .wav, .sigmf-meta, .cs8, .cu8, .cs16 or .cf32")]
+    ReadOnly(Format),
+    /// A table cannot be read any further, for this reason.
+    #[error("not a usable table of samples: {0}; save one row for each sample, with its time and its value")]
+    BadCsv(String),
+    /// At this rate real RF has its carrier on top of its own mirror image.
+    #[error(
+        "at {0} the carrier falls at the edge of the band, where its sidebands overlap; record at another rate"
+    )]
+    Alias(SampleRate),
+    /// A file has lost samples since it was opened.
+    #[error("it became shorter while it was read; decode it again when nothing else is writing to it")]
+    Shrunk,
+}
+
+impl CaptureError {
+    /// Takes one of ours back out of the error of a reader that wrapped it.
+    pub(super) fn of_reading(error: io::Error) -> Self {
+        error.downcast().unwrap_or_else(Self::Io)
+    }
 }
 
 fn advice(error: &io::Error) -> &'static str {

@@ -2,14 +2,19 @@
 
 use std::collections::VecDeque;
 use std::fs::File;
-use std::io::{self, Cursor, Read};
-use std::path::Path;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
 
-use super::{CaptureError, Format, sigmf, wav};
-use crate::{Encoding, Layout, SampleRate, Skip};
+use super::datatype::Datatype;
+use super::open::{self, Opened};
+use super::real::{Downconverter, Examiner, Verdict};
+use super::store::{Extent, Store};
+use super::{CaptureError, Format};
+use crate::{Encoding, Hertz, Layout, SampleRate, Seconds, Skip};
 
-/// The most bytes in a block: few enough to stay in the cache on their way to the receiver.
-const BLOCK: usize = 256 << 10;
+/// The most bytes that are read ahead to tell an envelope from RF.
+const PREVIEW: usize = 16 << 20;
 
 /// What the user knows about a capture. Each item overrides what the capture says of itself.
 #[derive(Debug, Clone, Copy, Default)]
@@ -33,129 +38,170 @@ pub enum Block {
     End,
 }
 
-/// A stream of stored samples. It never seeks, so a pipe serves as well as a file.
+/// A stream of samples. A pipe serves as well as a file.
+///
+/// Samples that no [`Encoding`] describes come out as floats, and real RF as I/Q at a lower rate.
 pub struct Reader {
-    source: Box<dyn Read + Send>,
-    rate: SampleRate,
-    layout: Layout,
-    encoding: Encoding,
-    /// The bytes that the header promises and that have not come yet.
-    promised: Option<u64>,
-    /// The start of a sample that a read cut in two.
-    partial: Vec<u8>,
-    /// The samples handed out so far.
-    position: u64,
-    /// The skips still to come, each with the position of the sample after it.
-    skips: VecDeque<(u64, Skip)>,
+    store: Store,
+    /// What has been read ahead.
+    preview: VecDeque<io::Result<(Block, Vec<u8>)>>,
+    about: About,
+    downconverter: Option<Downconverter>,
+    remarks: Vec<String>,
+}
+
+/// The samples as they are stored.
+#[derive(Debug, Clone)]
+pub(crate) struct About {
+    datatype: Datatype,
+    pub rate: SampleRate,
+    /// About how many there are. With a place it is exact.
+    pub samples: Option<u64>,
+    place: Option<(PathBuf, u64)>,
+    /// Whether the file ends inside a sample, or sooner than its header says.
+    pub is_cut_short: bool,
 }
 
 impl Reader {
-    /// Opens a file. Its format comes from the hints, else from its first bytes, else from its extension.
+    /// Opens a file. Its format comes from the hints, else from its first bytes, else from its name.
     pub fn open(path: &Path, hints: Hints) -> Result<Self, CaptureError> {
-        if hints.format.or(Format::from_path(path)) == Some(Format::Sigmf) {
-            let (file, metadata) = sigmf::open(path)?;
-            let rate = hints.rate.map_or_else(|| metadata.rate(), Ok)?;
-            let reader = Self::of(file, rate, Layout::Iq, metadata.encoding()?);
-            return Ok(Self { skips: metadata.skips()?, ..reader });
-        }
-        let file = File::open(path)?;
-        let len = file.metadata()?.len();
-        let mut reader = Self::start(file, hints, Format::from_path(path))?;
-        if len > u64::from(u32::MAX) {
-            // The header's size has wrapped round.
-            reader.promised = None;
-        }
-        Ok(reader)
+        Self::of(open::file(path, hints)?).examined()
     }
 
     /// Reads from any stream. Its format comes from the hints, else from its first bytes.
     pub fn new(source: impl Read + Send + 'static, hints: Hints) -> Result<Self, CaptureError> {
-        Self::start(source, hints, None)
+        Self::of(open::stream(source, hints)?).examined()
     }
 
-    fn start(
-        mut source: impl Read + Send + 'static,
-        hints: Hints,
-        named: Option<Format>,
-    ) -> Result<Self, CaptureError> {
-        let mut first = Vec::new();
-        source.by_ref().take(wav::SIGNATURE_LEN as u64).read_to_end(&mut first)?;
-        if first.is_empty() {
-            return Err(CaptureError::Empty);
+    fn of(
+        Opened { source, datatype, rate, extent, breaks, samples, place, is_cut_short, remarks }: Opened,
+    ) -> Self {
+        let (store, about) = (
+            Store::new(source, datatype.size(), extent, breaks),
+            About { datatype, rate, samples, place, is_cut_short },
+        );
+        Self { store, preview: VecDeque::new(), about, downconverter: None, remarks }
+    }
+
+    fn examined(mut self) -> Result<Self, CaptureError> {
+        if self.about.datatype.layout == Layout::Envelope
+            && let Verdict::Rf(carrier) = self.examine()
+        {
+            let downconverter = Downconverter::new(self.about.rate, carrier)?;
+            let (carrier, rate) = (Hertz((carrier.0 / 1e4).round() * 1e4), downconverter.rate);
+            self.remarks.push(format!(
+                "it holds real RF with the carrier at {carrier}, which is read as I/Q at {rate}"
+            ));
+            (self.downconverter, self.about.place) = (Some(downconverter), None);
         }
-        let format = hints.format.or(wav::has_signature(&first).then_some(Format::Wav)).or(named);
-        let mut source = Cursor::new(first).chain(source);
-        let (rate, layout, encoding, promised) = match format.ok_or(CaptureError::UnknownFormat)? {
-            Format::Raw(encoding) => {
-                (hints.rate.ok_or(CaptureError::MissingRate)?, Layout::Iq, encoding, None)
-            }
-            Format::Sigmf => return Err(CaptureError::BadSigmf("a stream has none".into())),
-            Format::Wav => {
-                let header = wav::read_header(&mut source)?;
-                let rate = hints.rate.map_or_else(|| SampleRate::new(header.rate_hz.into()), Ok);
-                (rate.map_err(CaptureError::HeaderRate)?, header.layout, header.encoding, header.size)
-            }
-        };
-        Ok(Self { promised, ..Self::of(source, rate, layout, encoding) })
+        Ok(self)
     }
 
-    fn of(source: impl Read + Send + 'static, rate: SampleRate, layout: Layout, encoding: Encoding) -> Self {
-        let (partial, skips) = Default::default();
-        Self { source: Box::new(source), rate, layout, encoding, promised: None, partial, position: 0, skips }
+    fn examine(&mut self) -> Verdict {
+        let (mut examiner, mut values, mut bytes) = (Examiner::new(self.about.rate), Vec::new(), 0);
+        while bytes < PREVIEW {
+            let mut block = Vec::new();
+            let read = self.store.read(&mut block);
+            let goes_on = matches!(read, Ok(Block::Samples | Block::Skip(_)));
+            self.about.datatype.decode(&block[..if goes_on { block.len() } else { 0 }], &mut values);
+            block.shrink_to_fit();
+            bytes += block.len().max(64);
+            self.preview.push_back(read.map(|kind| (kind, block)));
+            // Of a recording that is shorter than a window, all is looked at.
+            let window = if goes_on { examiner.window() } else { examiner.window().min(values.len()).max(1) };
+            if let Some(verdict) = values.chunks_exact_mut(window).find_map(|window| examiner.examine(window))
+            {
+                return verdict;
+            } else if !goes_on {
+                break;
+            }
+            values.drain(..values.len() / window * window);
+        }
+        examiner.guess()
     }
 
     /// The sample rate.
     pub fn rate(&self) -> SampleRate {
-        self.rate
+        self.downconverter.as_ref().map_or(self.about.rate, |downconverter| downconverter.rate)
     }
 
     /// Whether the samples are I/Q or an envelope.
     pub fn layout(&self) -> Layout {
-        self.layout
+        if self.downconverter.is_some() { Layout::Iq } else { self.about.datatype.layout }
     }
 
     /// How to turn the blocks into values.
     pub fn encoding(&self) -> Encoding {
-        self.encoding
+        self.stored_encoding().unwrap_or(Encoding::F32)
+    }
+
+    fn stored_encoding(&self) -> Option<Encoding> {
+        self.about.datatype.encoding().filter(|_| self.downconverter.is_none())
+    }
+
+    /// About how much signal a file stores. A pipe does not say.
+    pub fn duration(&self) -> Option<Seconds> {
+        Some(self.about.rate.duration_of(self.about.samples?))
+    }
+
+    /// What was inferred about the capture rather than given or recorded, in words for its user.
+    pub fn remarks(&self) -> &[String] {
+        &self.remarks
     }
 
     /// Moves on to the next samples or skip. It waits for at least one sample, and replaces `block`
-    /// with the whole samples that are available, as stored.
+    /// with the whole samples that are available.
     pub fn read(&mut self, block: &mut Vec<u8>) -> Result<Block, CaptureError> {
-        let sample = self.encoding.size() * self.layout.channels();
-        let until_skip = self
-            .skips
-            .front()
-            .map_or(u64::MAX, |&(at, _)| (at - self.position).saturating_mul(sample as u64));
-        if until_skip == 0
-            && let Some((_, skip)) = self.skips.pop_front()
-        {
-            return Ok(Block::Skip(skip));
-        }
-        let mut filled = self.partial.len();
-        block.resize(until_skip.min(BLOCK as u64) as usize, 0);
-        block[..filled].copy_from_slice(&self.partial);
-        while filled < sample {
-            let room = self.promised.unwrap_or(u64::MAX).min((block.len() - filled) as u64) as usize;
-            match self.source.read(&mut block[filled..filled + room]) {
-                Ok(0) => break,
-                Ok(count) => {
-                    filled += count;
-                    self.promised = self.promised.map(|left| left - count as u64);
+        loop {
+            let kind = match self.preview.pop_front() {
+                Some(read) => read.map(|(kind, bytes)| {
+                    *block = bytes;
+                    kind
+                }),
+                None => self.store.read(block),
+            };
+            match kind.map_err(CaptureError::of_reading)? {
+                Block::Skip(skip) => {
+                    return Ok(Block::Skip(skip.scaled(self.rate().hz() / self.about.rate.hz())));
                 }
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(error) => return Err(error.into()),
+                kind if self.stored_encoding().is_some() => return Ok(kind),
+                kind => {
+                    self.convert(block);
+                    if !block.is_empty() || kind == Block::End {
+                        return Ok(if block.is_empty() { kind } else { Block::Samples });
+                    }
+                }
             }
         }
-        let whole = filled - filled % sample;
-        self.partial = block[whole..filled].to_vec();
-        block.truncate(whole);
-        self.position += (whole / sample) as u64;
-        Ok(if whole > 0 { Block::Samples } else { Block::End })
+    }
+
+    fn convert(&mut self, block: &mut Vec<u8>) {
+        let mut values = Vec::new();
+        self.about.datatype.decode(block, &mut values);
+        self.downconverter.iter_mut().for_each(|downconverter| downconverter.process(&mut values));
+        block.clear();
+        Encoding::F32.encode(&values, block);
     }
 
     /// After the end: whether it came inside a sample, or sooner than the header said.
     pub fn was_cut_short(&self) -> bool {
-        !self.partial.is_empty() || self.promised.is_some_and(|left| left > 0)
+        self.store.was_cut_short()
+    }
+
+    /// What other readers need to start anywhere in the same file, if they can.
+    pub(crate) fn seekable(&self) -> Option<About> {
+        self.about.place.is_some().then(|| self.about.clone())
+    }
+}
+
+impl About {
+    /// A reader for some of the samples.
+    pub fn excerpt(&self, samples: Range<u64>) -> Result<Reader, CaptureError> {
+        let ((path, offset), size) =
+            (self.place.as_ref().ok_or(CaptureError::Shrunk)?, self.datatype.size() as u64);
+        let mut file = File::open(path)?;
+        file.seek(SeekFrom::Start(offset + samples.start * size))?;
+        let extent = Extent::Bytes((samples.end - samples.start) * size);
+        Ok(Reader::of(Opened { extent, ..Opened::new(file, self.datatype, self.rate) }))
     }
 }

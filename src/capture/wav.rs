@@ -8,6 +8,8 @@ use std::io::{self, Cursor, Read};
 use hound::{SampleFormat, WavSpec, WavWriter};
 
 use super::CaptureError;
+use super::datatype::{Datatype, Kind, Value};
+use super::store::Extent;
 use crate::{Encoding, Layout, SampleRate};
 
 /// The bytes that identify a WAV file.
@@ -16,44 +18,79 @@ const PCM: u16 = 1;
 const FLOAT: u16 = 3;
 const EXTENSIBLE: u16 = 0xFFFE;
 
+/// The most bytes before the samples. Real headers have a few hundred, or a few thousand with padding.
+const LONGEST_HEADER: u64 = 64 << 20;
+/// Fewer bytes than this after the size that a header claims are a tag or padding.
+const TRAILER: u64 = 64 << 10;
+
 /// What the chunks before the samples say.
 #[derive(Debug, Clone, Copy)]
 pub struct Header {
-    pub layout: Layout,
-    pub encoding: Encoding,
+    pub datatype: Datatype,
     pub rate_hz: u32,
-    /// The size of the samples in bytes, unless the writer never filled it in.
-    pub size: Option<u64>,
+    pub extent: Extent,
+    /// Its own length in bytes.
+    pub len: u64,
 }
 
 pub fn has_signature(start: &[u8]) -> bool {
-    matches!(start, [b'R', b'I', b'F', b'F', _, _, _, _, b'W', b'A', b'V', b'E', ..])
+    matches!(
+        start.split_at_checked(4),
+        Some((b"RIFF" | b"RF64" | b"BW64", [_, _, _, _, b'W', b'A', b'V', b'E', ..]))
+    )
+}
+
+fn is_name(id: &[u8]) -> bool {
+    id.iter().all(|byte| (b' '..=b'~').contains(byte))
 }
 
 /// Reads up to the first sample.
 pub fn read_header(source: &mut impl Read) -> Result<Header, CaptureError> {
     if !has_signature(&read_array::<SIGNATURE_LEN>(source)?) {
-        return Err(CaptureError::BadWav("it does not start with RIFF and WAVE"));
+        return Err(CaptureError::BadWav("it does not start with RIFF or RF64, and WAVE"));
     }
-    let mut header = None;
+    let (mut format, mut long_size, mut len) = (None, 0, SIGNATURE_LEN as u64);
     loop {
         let (id, size) = (read_array::<4>(source)?, u32::from_le_bytes(read_array(source)?));
+        len += 8;
         if &id == b"data" {
-            let header = header.ok_or(CaptureError::BadWav("its samples come before their format"))?;
-            return Ok(Header { size: (size != 0 && size != u32::MAX).then_some(size.into()), ..header });
-        }
-        if !id.iter().all(|byte| (b' '..=b'~').contains(byte)) {
-            return Err(CaptureError::BadWav("its header is damaged"));
+            let (datatype, rate_hz) =
+                format.ok_or(CaptureError::BadWav("its samples come before their format"))?;
+            // A writer that streams or is interrupted leaves one of these sizes.
+            let size = if size == u32::MAX { long_size } else { size.into() };
+            let extent = if matches!(size, 0 | u64::MAX) { Extent::Open } else { Extent::Claimed(size) };
+            return Ok(Header { datatype, rate_hz, extent, len });
         }
         let mut body = source.take(u64::from(size).next_multiple_of(2));
-        if &id == b"fmt " {
-            header = Some(read_format(&mut body)?);
+        len += body.limit();
+        match &id {
+            _ if !is_name(&id) => return Err(CaptureError::BadWav("its header is damaged")),
+            _ if len > LONGEST_HEADER => {
+                return Err(CaptureError::BadWav("its header claims more than 64 MiB"));
+            }
+            b"fmt " => format = Some(read_format(&mut body)?),
+            b"ds64" => {
+                long_size =
+                    read_array::<8>(&mut body).and_then(|_| read_array(&mut body)).map(u64::from_le_bytes)?
+            }
+            _ => {}
         }
         io::copy(&mut body, &mut io::sink())?;
     }
 }
 
-fn read_format(body: &mut impl Read) -> Result<Header, CaptureError> {
+/// Reads on from where a header says that the samples end. Returns those bytes, and whether they are samples
+/// all the same: the size wraps round at 4 GiB, and lags behind in a file that was never closed.
+pub fn look_past_claim(source: &mut impl Read) -> io::Result<(Vec<u8>, bool)> {
+    let mut next = Vec::new();
+    let is_long = source.take(TRAILER).read_to_end(&mut next)? as u64 == TRAILER;
+    // A chunk follows a byte of padding if the size was odd, and is itself smaller than 16 MiB.
+    let are_samples = is_long && !next.windows(8).take(2).any(|chunk| is_name(&chunk[..4]) && chunk[7] == 0);
+    Ok((next, are_samples))
+}
+
+/// The datatype and the rate in hertz.
+fn read_format(body: &mut impl Read) -> Result<(Datatype, u32), CaptureError> {
     let fields = read_array::<16>(body)?;
     let field = |at: usize| u16::from_le_bytes([fields[at], fields[at + 1]]);
     let (mut tag, channels, bits) = (field(0), field(2), field(14));
@@ -66,13 +103,15 @@ fn read_format(body: &mut impl Read) -> Result<Header, CaptureError> {
         2 => Layout::Iq,
         _ => return Err(CaptureError::Channels(channels)),
     };
-    let encoding = match (tag, bits) {
-        (PCM, 8) => Encoding::U8,
-        (PCM, 16) => Encoding::I16,
-        (FLOAT, 32) => Encoding::F32,
+    let kind = match (tag, bits) {
+        (PCM, 8) => Kind::Unsigned,
+        (PCM, 9..=32 | 64) => Kind::Signed,
+        (FLOAT, 32 | 64) => Kind::Float,
         _ => return Err(CaptureError::WavEncoding { tag, bits }),
     };
-    Ok(Header { layout, encoding, rate_hz: u32::from(field(4)) | u32::from(field(6)) << 16, size: None })
+    // Fewer bits than the bytes hold are the top ones.
+    let value = Value { kind, size: usize::from(bits.div_ceil(8)), is_big_endian: false };
+    Ok((Datatype::new(value, layout), u32::from(field(4)) | u32::from(field(6)) << 16))
 }
 
 fn read_array<const N: usize>(source: &mut impl Read) -> Result<[u8; N], CaptureError> {

@@ -2,17 +2,22 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, Read};
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use nfcscope::capture::{CaptureError, Format};
 use nfcscope::report::{ReadError, Source};
 use nfcscope::{SampleRate, Tech};
 
-use super::output::{self, Show};
-use super::pipeline::{self, Extras, Update};
+use super::console::say;
+use super::output::{self, Output, Show};
+use super::recording::{self, Settings};
 use super::{Again, Failure, input, is_standard_stream, stop_on_signal};
-use crate::stream::{End, Stream};
+use crate::stream::{End, Shape, Stop};
+use crate::survey::suggest;
 
+/// The carrier search runs on one thread, which more than this many would only wait for.
+const MOST_THREADS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
 /// The largest file of frames in bytes: over a million of them.
 const LARGEST_FILE: u64 = 256 << 20;
 /// Events written at a time.
@@ -21,14 +26,18 @@ const BATCH: usize = 256;
 #[derive(clap::Args)]
 #[group(id = "analysis-options")]
 pub struct Options {
-    /// Samples (.wav, .sigmf-meta, .cs8, .cu8, .cs16, .cf32), frames (.jsonl, .pcap, .pcapng, .trace), or - for standard input
-    file: PathBuf,
-    /// Samples per second, such as 10M or 2400k. Raw samples need it; it overrides a header
+    /// Samples (.wav, .sigmf, .csv, raw), frames (.jsonl, .pcap, .pcapng, .trace), or - for standard input
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// Samples per second, such as 10M or 2400k. Raw samples need it unless their name says; it overrides a header
     #[arg(long, value_name = "HZ", allow_hyphen_values = true)]
     rate: Option<SampleRate>,
-    /// cs8, cu8, cs16, cf32, wav, sigmf, jsonl, pcap or pm3 [default: from the file]
+    /// cs8, cu8, cs16, cf32, wav, sigmf, csv, for real samples rs8, ru8, rs16 or rf32, or jsonl, pcap or pm3 [default: from the file]
     #[arg(long, value_name = "FORMAT", value_parser = parse_kind)]
     input_format: Option<Kind>,
+    /// How many threads share a file. The output is the same for any number [default: one for each core, up to 8]
+    #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u8).range(1..))]
+    threads: Option<u8>,
     #[command(flatten)]
     output: output::Options,
 }
@@ -42,14 +51,115 @@ enum Kind {
 fn parse_kind(name: &str) -> Result<Kind, &'static str> {
     let kind =
         name.parse().map(|format| Kind::Samples(Some(format))).ok().or(name.parse().map(Kind::Frames).ok());
-    kind.ok_or("unknown format; use cs8, cu8, cs16, cf32, wav, sigmf, jsonl, pcap or pm3")
+    kind.ok_or(
+        "unknown format; use cs8, cu8, cs16, cf32, rs8, ru8, rs16, rf32, wav, sigmf, csv, jsonl, pcap or pm3",
+    )
 }
 
-/// Returns the number of violations.
+/// Returns the number of violations. One file that fails does not keep the others from being read.
 pub fn run(options: &Options, show: Show) -> Result<usize, Failure> {
-    match options.input_format.unwrap_or_else(|| detect(&options.file)) {
-        Kind::Samples(format) => from_samples(options, format, show),
-        Kind::Frames(source) => from_frames(options, source, show),
+    let (stop, is_one) = (stop_on_signal(Again::Quit), options.files.len() == 1);
+    let in_use: Vec<PathBuf> = options
+        .files
+        .iter()
+        .flat_map(|path| {
+            [Format::from_path(path).unwrap_or(Format::Wav).files(path), vec![path.clone()]].concat()
+        })
+        .collect();
+    let mut job = Job { options, show, stop, in_use, output: None };
+    let (mut violations, mut failure) = (0, None::<Failure>);
+    for path in &options.files {
+        if job.stop.is_requested() {
+            break;
+        }
+        failure = failure.map(Failure::announce);
+        if !is_one {
+            say(&format!("{}:", input::name(path)));
+        }
+        match job.file(path) {
+            Ok(found) => violations += found,
+            Err(error) => failure = Some(error),
+        }
+    }
+    let closed = job.output.map_or(Ok(()), Output::close);
+    failure.map_or(closed.map(|()| violations), Err)
+}
+
+/// The files of one command line, and the output that they share.
+struct Job<'a> {
+    options: &'a Options,
+    show: Show,
+    stop: Stop,
+    in_use: Vec<PathBuf>,
+    /// It is opened only when there is something to read.
+    output: Option<Output<'a>>,
+}
+
+impl<'a> Job<'a> {
+    fn file(&mut self, path: &Path) -> Result<usize, Failure> {
+        match self.options.input_format.unwrap_or_else(|| detect(path)) {
+            Kind::Samples(format) => self.samples(path, format),
+            Kind::Frames(source) => self.frames(path, source),
+        }
+    }
+
+    fn output(&mut self, path: &Path) -> Result<&mut Output<'a>, Failure> {
+        let several = self.options.files.len() > 1;
+        let open = || self.options.output.open(self.show, &title(path), &self.in_use, several);
+        let output = self.output.take().map_or_else(open, Ok).inspect_err(|_| self.stop.request())?;
+        let output = self.output.insert(output);
+        if several {
+            output.begin_file(&input::name(path));
+        }
+        Ok(output)
+    }
+
+    fn samples(&mut self, path: &Path, format: Option<Format>) -> Result<usize, Failure> {
+        let (options, stop) = (self.options, self.stop.clone());
+        let (reader, is_msip) = (input::open(path, format, options.rate)?, options.output.filter.is_msip()?);
+        if is_msip {
+            Tech::Msip.check_rate(reader.rate())?;
+        }
+        let cores = || {
+            std::thread::available_parallelism().map_or(NonZeroUsize::MIN, |cores| cores.min(MOST_THREADS))
+        };
+        let threads = options.threads.and_then(|count| NonZeroUsize::new(count.into())).unwrap_or_else(cores);
+        let (shape, output) = (Shape::of(&reader), self.output(path)?);
+        let (ending, written) = recording::decode(
+            reader,
+            &Settings { details: output.details(), is_msip, threads },
+            &stop,
+            output,
+        );
+        written.inspect_err(|_| stop.request())?;
+        let is_raw = matches!(format.or(Format::from_path(path)), Some(Format::Raw(_)));
+        let heard = ending.progress.heard;
+        let suggestion = (!heard.listener && !is_msip && !stop.is_requested())
+            .then(|| suggest(&ending.observer.start, shape, is_raw, heard.poller));
+        let violations = output.sum_up(Some(&ending.progress), suggestion.flatten())?;
+        input::conclude(Some(path), ending.source).map(|()| violations)
+    }
+
+    fn frames(&mut self, path: &Path, source: Source) -> Result<usize, Failure> {
+        let bytes = input::read_whole(path, LARGEST_FILE)?;
+        if bytes.is_empty() {
+            return Err(Failure::of_file(input::name(path), CaptureError::Empty));
+        }
+        let trace = source.read(&bytes);
+        let end = match trace.error {
+            Some(error) if trace.events.is_empty() => {
+                return input::conclude(Some(path), End::Failed(error.into())).map(|()| 0);
+            }
+            Some(ReadError::CutShort) => End::CutShort,
+            Some(error) => End::Failed(error.into()),
+            None => End::Complete,
+        };
+        let (stop, output, mut events) = (self.stop.clone(), self.output(path)?, trace.events.into_iter());
+        while events.len() > 0 && !stop.is_requested() {
+            output.write(events.by_ref().take(BATCH).collect()).inspect_err(|_| stop.request())?;
+        }
+        let violations = output.sum_up(None, None)?;
+        input::conclude(Some(path), if events.len() > 0 { End::Stopped } else { end }).map(|()| violations)
     }
 }
 
@@ -62,54 +172,6 @@ fn detect(path: &Path) -> Kind {
         let _ = File::open(path).and_then(|file| file.take(4).read_to_end(&mut start));
     }
     Source::detect(path, &start).map_or(Kind::Samples(None), Kind::Frames)
-}
-
-fn from_samples(options: &Options, format: Option<Format>, show: Show) -> Result<usize, Failure> {
-    let path = &options.file;
-    let reader = input::open(path, format, options.rate)?;
-    let is_msip = options.output.filter.is_msip()?;
-    if is_msip {
-        Tech::Msip.check_rate(reader.rate())?;
-    }
-    let mut output = options.output.open(
-        show,
-        &title(path),
-        &Format::from_path(path).unwrap_or(Format::Wav).files(path),
-    )?;
-    let (stop, extras) =
-        (stop_on_signal(Again::Quit), Extras { details: output.details(), is_msip, ..Extras::default() });
-    let (ending, written) =
-        pipeline::run(Stream::of_file(reader, &stop), extras, &stop, |update| match update {
-            Update::Events(events) => output.write(events),
-            Update::Progress(_) => Ok(()),
-        });
-    written?;
-    let violations = output.finish(Some(&ending.progress))?;
-    input::conclude(Some(path), ending.source).map(|()| violations)
-}
-
-fn from_frames(options: &Options, source: Source, show: Show) -> Result<usize, Failure> {
-    let path = &options.file;
-    let bytes = input::read_whole(path, LARGEST_FILE)?;
-    if bytes.is_empty() {
-        return Err(Failure::of_file(input::name(path), CaptureError::Empty));
-    }
-    let trace = source.read(&bytes);
-    let end = match trace.error {
-        Some(error) if trace.events.is_empty() => {
-            return input::conclude(Some(path), End::Failed(error.into())).map(|()| 0);
-        }
-        Some(ReadError::CutShort) => End::CutShort,
-        Some(error) => End::Failed(error.into()),
-        None => End::Complete,
-    };
-    let mut output = options.output.open(show, &title(path), std::slice::from_ref(path))?;
-    let mut events = trace.events.into_iter();
-    while events.len() > 0 {
-        output.write(events.by_ref().take(BATCH).collect())?;
-    }
-    let violations = output.finish(None)?;
-    input::conclude(Some(path), end).map(|()| violations)
 }
 
 /// The input's name without its folder, which is nobody else's business.

@@ -7,6 +7,7 @@ use super::{Failure, analysis};
 #[command(after_help = "Examples:
   nfcscope decode recording.wav
   nfcscope decode hackrf.cs8 --rate 10M --tech a,b -o report.html
+  nfcscope decode monday/*.sigmf-meta -o frames.jsonl
   nfcscope decode proxmark.trace -o frames.pcapng
   hackrf_transfer -r - -f 11560000 -s 10000000 | nfcscope decode - --input-format cs8 --rate 10M")]
 pub struct Options {

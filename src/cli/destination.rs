@@ -33,12 +33,20 @@ fn parse_format(name: &str) -> Result<Format, &'static str> {
 }
 
 impl Options {
-    /// Opens the destination, unless it is one of the files `in_use`.
-    pub fn open(&self, in_use: &[PathBuf]) -> Result<(Batches, Format), Failure> {
-        let (sink, format) = match (self.file(), self.format.unwrap_or(Format::Text)) {
+    /// Opens the destination, unless it is one of the files `in_use`. It may be for `several` inputs.
+    pub fn open(&self, in_use: &[PathBuf], several: bool) -> Result<(Batches, Format), Failure> {
+        self.file()
+            .into_iter()
+            .try_for_each(|path| in_use.iter().try_for_each(|input| keep_input(input, path)))?;
+        let format = self.format.map_or_else(|| self.file().map_or(Ok(Format::Text), format_of), Ok)?;
+        let (sink, format) = match (self.file(), format) {
+            (_, Format::Pcapng | Format::Proxmark | Format::Html) if several => {
+                return Err(Failure::Usage(
+                    "that format holds one timeline; give one file at a time, or use text, jsonl or csv"
+                        .into(),
+                ));
+            }
             (Some(path), _) => {
-                in_use.iter().try_for_each(|input| keep_input(input, path))?;
-                let format = self.format.map_or_else(|| format_of(path), Ok)?;
                 (Sink::File(File::create(path).map_err(|error| self.failure(error))?, 0), format)
             }
             (None, Format::Pcapng | Format::Proxmark) if io::stdout().is_terminal() => {

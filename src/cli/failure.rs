@@ -19,6 +19,8 @@ pub enum Failure {
     Violations,
     /// Whoever reads our output has seen enough, which is no error.
     PipeClosed,
+    /// It has been reported already, and ends the program with this status.
+    Announced(ExitCode),
 }
 
 impl Failure {
@@ -26,11 +28,17 @@ impl Failure {
     pub fn of_file(name: impl Display, error: impl Into<CaptureError>) -> Self {
         match error.into() {
             CaptureError::Io(error) if error.kind() == io::ErrorKind::BrokenPipe => Self::PipeClosed,
-            error @ (CaptureError::UnknownFormat | CaptureError::MissingRate | CaptureError::RawEnvelope) => {
-                Self::Usage(format!("{name}: {error}"))
-            }
+            error @ (CaptureError::UnknownFormat
+            | CaptureError::MissingRate
+            | CaptureError::RawEnvelope
+            | CaptureError::ReadOnly(_)) => Self::Usage(format!("{name}: {error}")),
             error => Self::Failed(format!("{name}: {error}")),
         }
+    }
+
+    /// Reports it now, when there is other work to go on with.
+    pub fn announce(self) -> Self {
+        Self::Announced(self.report())
     }
 
     pub fn report(self) -> ExitCode {
@@ -39,6 +47,7 @@ impl Failure {
             Self::Failed(message) => (message, 1),
             Self::Violations => return ExitCode::from(3),
             Self::PipeClosed => return ExitCode::SUCCESS,
+            Self::Announced(status) => return status,
         };
         super::console::say(&format!("error: {message}"));
         ExitCode::from(status)

@@ -7,7 +7,7 @@ use std::path::Path;
 use nfcscope::SampleRate;
 use nfcscope::capture::{Format, Hints, Reader};
 
-use super::console::warn;
+use super::console::{say, warn};
 use super::{Failure, is_standard_stream};
 use crate::stream::End;
 
@@ -16,7 +16,14 @@ pub fn name(path: &Path) -> String {
     if is_standard_stream(path) { "standard input".to_owned() } else { path.display().to_string() }
 }
 
+/// Says what was inferred about the file.
 pub fn open(path: &Path, format: Option<Format>, rate: Option<SampleRate>) -> Result<Reader, Failure> {
+    let reader = reopen(path, format, rate)?;
+    reader.remarks().iter().for_each(|remark| say(&format!("note: {}: {remark}", name(path))));
+    Ok(reader)
+}
+
+pub fn reopen(path: &Path, format: Option<Format>, rate: Option<SampleRate>) -> Result<Reader, Failure> {
     let mut hints = Hints::default();
     (hints.format, hints.rate) = (format, rate);
     let reader =

@@ -12,11 +12,14 @@ mod errand;
 mod failure;
 mod filter;
 mod input;
+mod manual;
+mod observer;
 mod occupancy;
 mod output;
 mod pipeline;
 mod poll;
 mod recorder;
+mod recording;
 mod scenario;
 mod script;
 mod simulate;
@@ -33,13 +36,20 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::error::ErrorKind;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use failure::Failure;
 
 use crate::stream::Stop;
 
 #[derive(Parser)]
 #[command(version, about, max_term_width = 110)]
+#[command(after_help = "Examples:
+  nfcscope decode recording.wav
+  nfcscope sniff --device driver=hackrf
+  nfcscope synth REQA --rate 10M -o poll.wav
+  nfcscope decode --help
+
+The exit status is 0 when done, 1 on failure, 2 for wrong usage and 3 if check finds violations.")]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -65,6 +75,10 @@ enum Command {
     Simulate(simulate::Options),
     /// Find and read cards through a radio
     Poll(poll::Options),
+    /// Write a shell's completion script
+    Completions(manual::Completions),
+    /// Write a man page
+    Man(manual::Page),
 }
 
 pub fn run() -> ExitCode {
@@ -78,6 +92,8 @@ pub fn run() -> ExitCode {
         Ok(Command::Transmit(options)) => transmit::run(&options),
         Ok(Command::Simulate(options)) => simulate::run(&options),
         Ok(Command::Poll(options)) => poll::run(&options),
+        Ok(Command::Completions(options)) => manual::completions(&options, Arguments::command()),
+        Ok(Command::Man(options)) => manual::man(&options, Arguments::command()),
         // Our parsers' own messages say what to do, so clap's pointer to --help is left off.
         Err(error) if error.kind() == ErrorKind::ValueValidation => {
             let message = error.to_string();

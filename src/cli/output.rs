@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use nfcscope::analyzer::{Analyzer, Record};
+use nfcscope::analyzer::{Analyzer, Record, Summary};
 use nfcscope::report::{Format, Writer, describe_devices};
 use nfcscope::{Details, Event, Measurement, Quantity, Status};
 
 use super::console::{clear_status, say, warn};
 use super::destination::{self, Batches};
-use super::pipeline::Progress;
+use super::observer::Progress;
 use super::{Failure, count, filter};
 use crate::survey::advise;
 
@@ -20,6 +20,9 @@ pub struct Options {
     destination: destination::Options,
     #[command(flatten)]
     pub filter: filter::Options,
+    /// Leave a damaged frame as it was heard, even if flipping its least certain bits makes its CRC match
+    #[arg(long, help_heading = None)]
+    no_repair: bool,
 }
 
 /// Which records are wanted.
@@ -37,6 +40,8 @@ pub struct Output<'a> {
     analyzer: Analyzer,
     writer: Writer<Batches>,
     tally: Tally,
+    /// Of the last input.
+    summary: Summary,
 }
 
 #[derive(Default)]
@@ -44,6 +49,7 @@ struct Tally {
     ok: usize,
     encrypted: usize,
     damaged: usize,
+    repaired: usize,
     gaps: usize,
     lost_samples: u64,
     violations: usize,
@@ -52,9 +58,15 @@ struct Tally {
 }
 
 impl Options {
-    /// Opens the output, unless it is one of the files `in_use`. `title` names the input.
-    pub fn open(&self, show: Show, title: &str, in_use: &[PathBuf]) -> Result<Output<'_>, Failure> {
-        let (sink, format) = self.destination.open(in_use)?;
+    /// Opens the output, unless it is one of the files `in_use`. `title` names the input, which may be the first of `several`.
+    pub fn open(
+        &self,
+        show: Show,
+        title: &str,
+        in_use: &[PathBuf],
+        several: bool,
+    ) -> Result<Output<'_>, Failure> {
+        let (sink, format) = self.destination.open(in_use, several)?;
         let show = match format {
             Format::Html => Show::Both,
             // Findings ride on the frames.
@@ -71,6 +83,7 @@ impl Options {
             analyzer: Analyzer::default(),
             writer,
             tally: Tally::default(),
+            summary: Summary::default(),
         })
     }
 }
@@ -80,6 +93,7 @@ impl Output<'_> {
     pub fn details(&self) -> Details {
         let mut details = Details::default();
         (details.shapes, details.waveforms) = (self.show != Show::Conversation, self.format == Format::Html);
+        details.repair = !self.options.no_repair;
         details
     }
 
@@ -111,20 +125,37 @@ impl Output<'_> {
         self.tally.lost_samples
     }
 
-    /// Completes the output, prints what was heard, and returns the number of violations.
-    /// `progress` is absent if the input held frames rather than samples.
-    pub fn finish(mut self, progress: Option<&Progress>) -> Result<usize, Failure> {
+    /// Marks the next records as those of one file among several.
+    pub fn begin_file(&mut self, name: &str) {
+        self.writer.begin_file(name);
+    }
+
+    /// Completes the output.
+    pub fn close(self) -> Result<(), Failure> {
+        self.writer.finish(&self.summary).map_err(|error| self.options.destination.failure(error))
+    }
+
+    /// Ends one input, prints what was heard in it, and returns the number of violations. `progress` is absent if it
+    /// held frames rather than samples. A `suggestion` takes the place of other advice.
+    pub fn sum_up(
+        &mut self,
+        progress: Option<&Progress>,
+        suggestion: Option<String>,
+    ) -> Result<usize, Failure> {
         let (unfinished, summary) = std::mem::take(&mut self.analyzer).finish();
         self.write_records(unfinished)?;
-        let (frames, Self { writer, tally, options, show, .. }) = (self.frames(), self);
-        writer.finish(&summary).map_err(|error| options.destination.failure(error))?;
+        self.write(Vec::new())?;
+        self.summary = summary;
+        let (frames, tally, Self { options, show, summary, .. }) =
+            (self.frames(), std::mem::take(&mut self.tally), &*self);
+        let show = *show;
 
         if let Some(values @ 1..) = progress.map(|progress| progress.unusable_values) {
             warn(&format!(
                 "replaced {values} values that were NaN, infinite or huge; if that is many, check --input-format"
             ));
         }
-        let Tally { ok, encrypted, damaged, gaps, lost_samples, violations, shapes } = tally;
+        let Tally { ok, encrypted, damaged, repaired, gaps, lost_samples, violations, shapes } = tally;
         let frames = match frames {
             0 => "no frames".to_owned(),
             total => format!("{} ({ok} ok, {encrypted} encrypted, {damaged} damaged)", count(total, "frame")),
@@ -138,7 +169,13 @@ impl Output<'_> {
             String::new()
         };
         say(&format!("{frames}{signal}{lost}"));
-        describe_devices(&summary).iter().for_each(|line| say(&format!("  {line}")));
+        if repaired > 0 {
+            say(&format!(
+                "  {} repaired by the CRC; --no-repair shows what was heard",
+                count(repaired, "frame")
+            ));
+        }
+        describe_devices(summary).iter().for_each(|line| say(&format!("  {line}")));
         for ((mode, quantity), [low, high]) in shapes.iter().filter(|_| show == Show::Findings) {
             let uncertainty = low.uncertainty.max(high.uncertainty);
             say(&format!(
@@ -151,7 +188,8 @@ impl Output<'_> {
         if let Some(progress) = progress
             .filter(|progress| !progress.heard.listener && matches!(options.filter.is_msip(), Ok(false)))
         {
-            advise(&progress.findings, progress.heard)
+            suggestion
+                .map_or_else(|| advise(&progress.findings, progress.heard), |advice| vec![advice])
                 .iter()
                 .for_each(|advice| say(&format!("hint: {advice}")));
         }
@@ -171,6 +209,7 @@ impl Tally {
                     Status::Encrypted => self.encrypted += 1,
                     _ => self.damaged += 1,
                 }
+                self.repaired += usize::from(heard.repaired_bits > 0);
                 for &measured in &heard.shape {
                     let mode =
                         format!("{} {} {}", heard.frame.tech.name(), heard.frame.sender, heard.frame.rate);

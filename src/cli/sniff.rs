@@ -6,8 +6,9 @@ use std::time::Duration;
 use nfcscope::capture::{Description, Format, Writer};
 
 use super::console::{self, say};
+use super::observer::Progress;
 use super::output::{Output, Show};
-use super::pipeline::{self, Extras, Progress, Update};
+use super::pipeline::{self, Extras, Update};
 use super::recorder::Recorder;
 use super::{Again, Failure, count, input, output, parse_time, stop_on_signal, tuning};
 
@@ -70,6 +71,7 @@ pub fn run(options: &Options) -> Result<(), Failure> {
         if options.findings { Show::Both } else { Show::Conversation },
         "live",
         &files,
+        false,
     )?;
     (extras.details, extras.is_msip) = (output.details(), is_msip);
     let mut latest = None;
@@ -82,7 +84,8 @@ pub fn run(options: &Options) -> Result<(), Failure> {
         Ok(())
     });
     console::clear_status();
-    let written = written.and_then(|()| output.finish(Some(&ending.progress)));
+    let written =
+        written.and_then(|()| output.sum_up(Some(&ending.progress), None)).and_then(|_| output.close());
     ending.recording.map_err(|error| Failure::of_file(files[0].display(), error))?;
     written?;
     input::conclude(None, ending.source)

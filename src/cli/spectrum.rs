@@ -7,7 +7,8 @@ use std::time::Duration;
 use nfcscope::Hertz;
 use nfcscope::capture::Format;
 
-use super::pipeline::{self, Extras, Progress};
+use super::observer::{Attention, Progress};
+use super::pipeline::{self, Extras};
 use super::{Again, Failure, input, parse_time, stop_on_signal, tuning};
 
 use crate::stream::Stream;
@@ -24,7 +25,7 @@ pub struct Options {
     /// A capture, or - for standard input. Without one, a radio is used
     #[arg(conflicts_with = "device")]
     file: Option<PathBuf>,
-    /// How the file's samples are stored: cs8, cu8, cs16, cf32, wav or sigmf [default: from the file]
+    /// How the file's samples are stored: cs8, cu8, cs16, cf32, wav, sigmf or csv [default: from the file]
     #[arg(long, value_name = "FORMAT", requires = "file")]
     input_format: Option<Format>,
     /// How much signal to look at [default: all of a file, 2 s from a radio]
@@ -45,9 +46,9 @@ pub fn run(options: &Options) -> Result<(), Failure> {
     };
     duration.into_iter().for_each(|duration| stream.limit(duration));
     let (ending, _) =
-        pipeline::run(stream, Extras { full_survey: true, ..Extras::default() }, &stop, |_| Ok(()));
+        pipeline::run(stream, Extras { attention: Attention::Full, ..Extras::default() }, &stop, |_| Ok(()));
     let outcome = input::conclude(options.file.as_deref(), ending.source);
-    let Some(spectrum) = ending.survey.spectrum() else {
+    let Some(spectrum) = ending.observer.survey.spectrum() else {
         return outcome
             .and(Err(Failure::Failed("too little signal for a spectrum; give it 2 ms or more".into())));
     };

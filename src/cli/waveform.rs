@@ -81,7 +81,7 @@ impl Programme {
                 )?;
             }
             Material::Capture { path, format, rate } => {
-                let reader = input::open(path, *format, *rate).map_err(Halt::Failed)?;
+                let reader = input::reopen(path, *format, *rate).map_err(Halt::Failed)?;
                 play(reader, line, &|error| Halt::Failed(Failure::of_file(input::name(path), error)))?;
             }
         }

@@ -34,6 +34,11 @@ impl Cycles {
         Self(self.0.min(other.0))
     }
 
+    /// The latest whole multiple of `step` that is not after this, for times from about 0 on.
+    pub fn floor_to(self, step: Self) -> Self {
+        step * (self / step).max(0.0).trunc()
+    }
+
     /// The times from this one to `end` inclusive, `step` apart.
     pub fn up_to(self, end: Self, step: Self) -> impl Iterator<Item = Self> + Clone {
         (0..((end - self) / step + 1.0) as u32).map(move |n| self + step * f64::from(n))

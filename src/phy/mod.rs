@@ -23,6 +23,7 @@ pub use receiver::{RateTooLow, Receiver};
 pub use rx::details::{Details, Overview, Waveform};
 pub use rx::front_end::Layout;
 pub use rx::shape::{Measurement, Quantity};
+pub(crate) use rx::split;
 pub use transmitter::Transmitter;
 pub(crate) use tx::delays::{self, idle_chips};
 pub use tx::script::Script;

@@ -1,9 +1,9 @@
 //! The streaming receiver.
 
 use super::msip;
-use super::rx::details::{Details, Inspector};
-use super::rx::front_end::{Baseband, FrontEnd, Layout};
-use super::rx::scanner::Scanner;
+use super::rx::chain;
+use super::rx::details::Details;
+use super::rx::front_end::Layout;
 use crate::{Complex32, Event, Gap, SampleRate, Skip, Tech};
 
 /// Two samples for each of MSIP-1's symbols.
@@ -22,7 +22,7 @@ impl Tech {
 }
 
 enum Chain {
-    Nfc(Box<(FrontEnd, Baseband, Scanner)>),
+    Nfc(Box<chain::Chain>),
     Msip(Box<msip::Scanner>),
 }
 
@@ -48,8 +48,7 @@ impl Receiver {
 
     /// A receiver that also reports `details`.
     pub fn with_details(rate: SampleRate, layout: Layout, details: Details) -> Self {
-        let chain =
-            (FrontEnd::new(rate, layout), Baseband::default(), Scanner::new(Inspector::new(rate, details)));
+        let chain = chain::Chain::new(rate, layout, details);
         Self { rate, layout, chain: Chain::Nfc(Box::new(chain)), origin: 0, mended: 0 }
     }
 
@@ -75,12 +74,7 @@ impl Receiver {
     pub fn process(&mut self, mut values: &[f32]) -> Vec<Event> {
         let mut events = Vec::new();
         match &mut self.chain {
-            Chain::Nfc(chain) => {
-                let (front_end, baseband, scanner) = &mut **chain;
-                while front_end.process(&mut values, baseband) {
-                    scanner.process(baseband, false, &mut events);
-                }
-            }
+            Chain::Nfc(chain) => while chain.advance(&mut values, &mut events) {},
             Chain::Msip(scanner) => scanner.process(values, &mut events),
         }
         self.dated(events)
@@ -101,8 +95,8 @@ impl Receiver {
         let (rate, layout) = (self.rate, self.layout);
         let (samples, chain) = match &self.chain {
             Chain::Nfc(chain) => (
-                chain.0.samples(),
-                Chain::Nfc(Box::new((FrontEnd::new(rate, layout), Baseband::default(), chain.2.resumed()))),
+                chain.front_end.samples(),
+                Chain::Nfc(Box::new(chain::Chain::around(chain.scanner.resumed(), rate, layout))),
             ),
             Chain::Msip(scanner) => (scanner.samples(), Chain::Msip(Box::new(scanner.resumed()))),
         };
@@ -125,7 +119,7 @@ impl Receiver {
     pub fn unusable_values(&self) -> u64 {
         self.mended
             + match &self.chain {
-                Chain::Nfc(chain) => chain.0.mended(),
+                Chain::Nfc(chain) => chain.front_end.blocks.mended,
                 Chain::Msip(scanner) => scanner.mended,
             }
     }
@@ -138,11 +132,7 @@ impl Receiver {
     fn drain(&mut self) -> Vec<Event> {
         let mut events = Vec::new();
         match &mut self.chain {
-            Chain::Nfc(chain) => {
-                let (front_end, baseband, scanner) = &mut **chain;
-                front_end.finish(baseband);
-                scanner.process(baseband, true, &mut events);
-            }
+            Chain::Nfc(chain) => chain.finish(&mut events),
             Chain::Msip(scanner) => scanner.finish(&mut events),
         }
         self.dated(events)

@@ -37,6 +37,12 @@ impl<const N: usize> Vector<N> {
     }
 }
 
+impl<const N: usize> Default for Vector<N> {
+    fn default() -> Self {
+        Self::ZERO
+    }
+}
+
 impl<const N: usize> Add for Vector<N> {
     type Output = Self;
 

@@ -16,6 +16,8 @@ const COLUMNS: [&str; 13] = [
 #[derive(Default)]
 pub struct Rows {
     started: bool,
+    /// A file whose row is still to be written.
+    file: Option<String>,
 }
 
 impl Encoder for Rows {
@@ -24,12 +26,22 @@ impl Encoder for Rows {
         if !std::mem::replace(&mut self.started, true) {
             rows.write_record(COLUMNS)?;
         }
+        if let Some(name) = self.file.take() {
+            let object =
+                serde_json::json!({"type": "file", "details": format!("name={}", words::printable(&name))});
+            rows.write_record(COLUMNS.map(|column| cell(&object[column])))?;
+        }
         for (record, mut object) in records.iter().filter_map(|record| Some((record, jsonl::object(record)?)))
         {
             // Text from the air appears only here, after a word of our own, so no cell starts a formula.
             object["details"] = match record {
-                Record::Frame(_, meaning) => {
-                    meaning.as_ref().map(|meaning| words::fields(&meaning.fields)).into()
+                Record::Frame(heard, meaning) => {
+                    let repair =
+                        (heard.repaired_bits > 0).then(|| format!("repaired_bits={}", heard.repaired_bits));
+                    let parts = repair
+                        .into_iter()
+                        .chain(meaning.as_ref().map(|meaning| words::fields(&meaning.fields)));
+                    parts.collect::<Vec<_>>().join(" ").trim_end().into()
                 }
                 Record::Field(_) => object["state"].clone(),
                 Record::Gap(gap) => format!("samples={}", gap.samples).into(),
@@ -40,6 +52,10 @@ impl Encoder for Rows {
             rows.write_record(COLUMNS.map(|column| cell(&object[column])))?;
         }
         rows.flush()
+    }
+
+    fn begin_file(&mut self, name: &str) {
+        self.file = Some(name.to_owned());
     }
 }
 

@@ -2,7 +2,6 @@
 //! In: jsonl, pcap, pcapng and Proxmark3 traces.
 
 mod csv;
-
 mod html;
 mod jsonl;
 mod pcap;
@@ -45,6 +44,9 @@ trait Encoder {
     /// The first record is an event's own, and the rest follow from it.
     fn encode(&mut self, records: &[Record], out: &mut Vec<u8>) -> io::Result<()>;
 
+    /// The next records come from the file of this name.
+    fn begin_file(&mut self, _name: &str) {}
+
     /// Whatever must end the file.
     fn finish(&mut self, _summary: &Summary, _out: &mut Vec<u8>) -> io::Result<()> {
         Ok(())
@@ -63,7 +65,7 @@ impl<W: Write> Writer<W> {
     pub fn new(sink: W, format: Format, title: &str) -> io::Result<Self> {
         let encoder: Box<dyn Encoder> = match format {
             Format::Text | Format::ColouredText => Box::new(text::Table::new(format == Format::ColouredText)),
-            Format::Jsonl => Box::new(jsonl::Lines),
+            Format::Jsonl => Box::new(jsonl::Lines::default()),
             Format::Csv => Box::new(csv::Rows::default()),
             Format::Pcapng => Box::new(pcap::Packets::new()?),
             Format::Proxmark => Box::new(proxmark::Records),
@@ -79,6 +81,12 @@ impl<W: Write> Writer<W> {
         self.bytes.clear();
         self.encoder.encode(records, &mut self.bytes)?;
         self.sink.write_all(&self.bytes)
+    }
+
+    /// Says that the next records come from the file of this name, when the output is for several. Text gets a
+    /// heading, jsonl the key `file`, and csv a row of type `file`. Other formats cannot show it.
+    pub fn begin_file(&mut self, name: &str) {
+        self.encoder.begin_file(name);
     }
 
     /// Passes on what the sink has buffered.

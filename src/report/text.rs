@@ -17,10 +17,15 @@ const BYTES_PER_LINE: usize = 16;
 pub struct Table {
     colour: bool,
     started: bool,
+    /// A file whose heading is still to be written.
+    file: Option<String>,
 }
 
 impl Encoder for Table {
     fn encode(&mut self, records: &[Record], out: &mut Vec<u8>) -> io::Result<()> {
+        if let Some(name) = self.file.take() {
+            writeln!(out, "==> {} <==", words::printable(&name))?;
+        }
         for record in records {
             let (dim, red) = (self.style(Style::new().dimmed()), self.style(AnsiColor::Red.on_default()));
             // A list of findings alone has no columns to name.
@@ -56,11 +61,15 @@ impl Encoder for Table {
         }
         Ok(())
     }
+
+    fn begin_file(&mut self, name: &str) {
+        (self.file, self.started) = (Some(name.to_owned()), false);
+    }
 }
 
 impl Table {
     pub fn new(colour: bool) -> Self {
-        Self { colour, started: false }
+        Self { colour, started: false, file: None }
     }
 
     fn frame(&self, out: &mut Vec<u8>, heard: &Reception, meaning: Option<&Meaning>) -> io::Result<()> {

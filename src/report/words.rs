@@ -41,11 +41,13 @@ fn value(value: &Value) -> String {
 }
 
 /// What is unusual about a frame.
-pub fn remarks(Reception { frame, status, layer, .. }: &Reception) -> Vec<String> {
+pub fn remarks(Reception { frame, status, repaired_bits, layer, .. }: &Reception) -> Vec<String> {
     let remarks = [
         (frame.bits % 8 != 0).then(|| format!("{} bits", frame.bits)),
         (frame.coding == Coding::ReversePolarity).then(|| "reverse polarity".to_owned()),
         (frame.coding == Coding::TwoSubcarriers).then(|| "two subcarriers".to_owned()),
+        (*repaired_bits > 0)
+            .then(|| format!("{repaired_bits} bit{} repaired", if *repaired_bits == 1 { "" } else { "s" })),
         frame.active.then(|| "Active mode".to_owned()),
         (*layer == Layer::Llcp).then(|| "LLCP".to_owned()),
     ];

@@ -1,9 +1,11 @@
 //! What the samples look like, for when they give no frames: carrier, noise, clipping and sidebands.
 
 mod advice;
+mod mistake;
 mod plot;
 
 pub use advice::{Heard, advise};
+pub use mistake::suggest;
 use nfcscope::{Complex32, Hertz, Layout};
 use nfcscope_dsp::{CarrierSearch, Periodogram, mend};
 pub use plot::plot;

@@ -10,7 +10,7 @@ fn decode_refuses_what_it_cannot_read() {
     let patched = |at: usize, bytes: &[u8]| [&wav[..at], bytes, &wav[at + bytes.len()..]].concat();
     folder.write("audio.wav", patched(24, &48_000u32.to_le_bytes()));
     folder.write("five.wav", patched(22, &[5]));
-    folder.write("deep.wav", patched(34, &[12]));
+    folder.write("deep.wav", patched(34, &[4]));
     folder.write("header.wav", &wav[..30]);
     folder.write("empty.wav", "");
     for name in ["a.cs8", "a.bin", "text.wav"] {
@@ -26,7 +26,7 @@ fn decode_refuses_what_it_cannot_read() {
     folder.refuses("decode a.cs8 --rate fast", 2, &["--rate", "10M"]);
     folder.refuses("decode audio.wav", 1, &["48000", "--rate"]);
     folder.refuses("decode five.wav", 1, &["5 channels", "two"]);
-    folder.refuses("decode deep.wav", 1, &["12-bit", "16-bit"]);
+    folder.refuses("decode deep.wav", 1, &["4-bit", "16-bit"]);
     folder.refuses("decode header.wav", 1, &["inside its header"]);
     folder.refuses("decode text.wav", 1, &["WAV", "--input-format"]);
     folder.refuses("decode empty.wav", 1, &["is empty"]);

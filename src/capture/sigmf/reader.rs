@@ -1,18 +1,25 @@
 //! Reads the metadata that decoding needs.
 
 use std::collections::VecDeque;
-use std::fs::File;
-use std::io::{BufRead, BufReader};
-use std::path::{Path, PathBuf};
+use std::io::{BufReader, Read};
+use std::path::Path;
 
+use encoding_rs_io::DecodeReaderBytesBuilder;
 use serde::Deserialize;
 
-use super::DATATYPES;
-use crate::capture::{CaptureError, Format};
-use crate::{Encoding, SampleRate, Skip};
+use super::archive::{self, Member};
+use crate::Skip;
+use crate::capture::datatype::Datatype;
+use crate::capture::open::{self, Opened};
+use crate::capture::store::{Break, Extent};
+use crate::capture::{CaptureError, Hints};
+
+/// Metadata may be this many bytes longer than its samples. A long recording has many annotations, which are not kept.
+const LARGEST_METADATA: u64 = 64 << 20;
+const MOST_CHANNELS: u64 = 1024;
 
 #[derive(Deserialize)]
-pub struct Metadata {
+struct Metadata {
     global: Global,
     #[serde(default)]
     captures: Vec<Segment>,
@@ -26,6 +33,11 @@ struct Global {
     rate_hz: Option<f64>,
     #[serde(rename = "core:num_channels")]
     channels: Option<u64>,
+    #[serde(rename = "core:trailing_bytes", default)]
+    trailing_bytes: u64,
+    /// The samples' file, if it is not a `.sigmf-data` file.
+    #[serde(rename = "core:dataset")]
+    dataset: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -40,52 +52,88 @@ struct Segment {
     skip: Option<String>,
 }
 
-/// Opens the samples of the pair that `path` names, and reads its metadata.
-pub fn open(path: &Path) -> Result<(File, Metadata), CaptureError> {
-    let open = |file: &PathBuf| {
-        File::open(file).map_err(|error| {
-            if file == path { error.into() } else { CaptureError::Companion(file.clone(), error) }
-        })
+/// Opens the pair or the archive that `path` names.
+pub fn open(path: &Path, hints: Hints) -> Result<Opened, CaptureError> {
+    let is_archive =
+        path.is_file() && path.extension().is_some_and(|name| name.eq_ignore_ascii_case("sigmf"));
+    let (data, meta, recordings) = if is_archive {
+        archive::open(path).map(|([data, meta], recordings)| (Ok(data), meta, recordings))?
+    } else {
+        let meta = archive::of_pair(path, 1)?;
+        (archive::of_pair(path, 0), meta, 1)
     };
-    let files = Format::Sigmf.files(path);
-    let mut text = BufReader::new(open(&files[1])?);
-    if text.fill_buf()?.starts_with("\u{FEFF}".as_bytes()) {
-        text.consume(3);
-    }
     let metadata =
-        serde_json::from_reader(text).map_err(|error| CaptureError::BadSigmf(error.to_string()))?;
-    Ok((open(&files[0])?, metadata))
+        Metadata::read(meta, data.as_ref().map_or(0, |data| data.len.min(data.file_len.unwrap_or(0))))?;
+    // The standard allows only a name in the same folder.
+    let data = match metadata
+        .global
+        .dataset
+        .as_deref()
+        .and_then(|name| Path::new(name).file_name())
+        .filter(|_| !is_archive)
+    {
+        Some(name) => Member::whole(&path.with_file_name(name))
+            .map_err(|error| CaptureError::Companion(name.into(), error))?,
+        None => data?,
+    };
+    let (datatype, rate) = (metadata.datatype()?, open::rate(hints, metadata.global.rate_hz)?);
+    let (file, offset, file_len) = (data.path.clone(), data.offset, data.file_len);
+    let extent = file_len
+        .map_or(Extent::Open, |_| Extent::Bytes(data.len.saturating_sub(metadata.global.trailing_bytes)));
+    let remarks = [
+        (recordings > 1).then(|| {
+            format!("the first of its {recordings} recordings is read; unpack it with tar to read the others")
+        }),
+        (datatype.channels > 1).then(|| format!("the first of its {} channels is read", datatype.channels)),
+    ];
+    let (breaks, remarks) = (metadata.breaks()?, remarks.into_iter().flatten().collect());
+    let opened = Opened { extent, breaks, remarks, ..Opened::new(data.into_reader()?, datatype, rate) };
+    Ok(match file_len {
+        Some(len) => opened.in_file(&file, offset, len),
+        None => opened,
+    })
 }
 
 impl Metadata {
-    pub fn rate(&self) -> Result<SampleRate, CaptureError> {
-        SampleRate::new(self.global.rate_hz.ok_or(CaptureError::MissingRate)?)
-            .map_err(CaptureError::HeaderRate)
-    }
-
-    pub fn encoding(&self) -> Result<Encoding, CaptureError> {
-        if self.global.channels.unwrap_or(1) != 1
-            || self.captures.iter().any(|segment| segment.header_bytes > 0)
-        {
-            return Err(CaptureError::BadSigmf("several channels and header bytes are not supported".into()));
+    fn read(meta: Member, sample_bytes: u64) -> Result<Self, CaptureError> {
+        let most = LARGEST_METADATA.saturating_add(sample_bytes);
+        if meta.file_len.is_some_and(|len| meta.len.min(len) > most) {
+            return Err(CaptureError::BadSigmf("it is more than 64 MiB larger than its samples".into()));
         }
-        let known =
-            DATATYPES.iter().find(|(name, _)| *name == self.global.datatype).map(|&(_, encoding)| encoding);
-        known.ok_or_else(|| {
-            CaptureError::BadSigmf(format!(
-                "its datatype is {:?}, not ci8, cu8, ci16_le or cf32_le",
-                self.global.datatype
-            ))
-        })
+        let text = DecodeReaderBytesBuilder::new()
+            .utf8_passthru(true)
+            .strip_bom(true)
+            .build(meta.into_reader()?.take(most));
+        serde_json::from_reader(BufReader::new(text))
+            .map_err(|error| CaptureError::BadSigmf(error.to_string()))
     }
 
-    /// Each skip, with the number of stored samples before it.
-    pub fn skips(&self) -> Result<VecDeque<(u64, Skip)>, CaptureError> {
-        let (mut skips, mut last_start, mut lead) = (VecDeque::new(), 0, None);
+    fn datatype(&self) -> Result<Datatype, CaptureError> {
+        let (name, channels) = (&self.global.datatype, self.global.channels.unwrap_or(1));
+        let datatype = Datatype::of_sigmf(name).ok_or_else(|| {
+            CaptureError::BadSigmf(format!(
+                "its datatype {:?} is none of SigMF's, such as ci16_le",
+                name.chars().take(40).collect::<String>()
+            ))
+        })?;
+        if !(1..=MOST_CHANNELS).contains(&channels) {
+            return Err(CaptureError::BadSigmf(format!(
+                "it has {channels} channels, not 1 to {MOST_CHANNELS}"
+            )));
+        }
+        Ok(Datatype { channels: channels as usize, ..datatype })
+    }
+
+    /// Each break, with the number of stored samples before it.
+    fn breaks(&self) -> Result<VecDeque<(u64, Break)>, CaptureError> {
+        let (mut breaks, mut last_start, mut lead) = (VecDeque::new(), 0, None);
         for segment in &self.captures {
             if segment.start < std::mem::replace(&mut last_start, segment.start) {
                 return Err(CaptureError::BadSigmf("its captures are out of order".into()));
             }
+            breaks.extend(
+                (segment.header_bytes > 0).then_some((segment.start, Break::Header(segment.header_bytes))),
+            );
             let Some(ahead) = segment.true_start.map(|index| index.saturating_sub(segment.start)) else {
                 continue;
             };
@@ -96,8 +144,8 @@ impl Metadata {
                 Some("estimated") => Skip::Estimated,
                 _ => Skip::Lost,
             };
-            skips.extend((ahead > before).then(|| (segment.start, kind(ahead - before))));
+            breaks.extend((ahead > before).then(|| (segment.start, Break::Skip(kind(ahead - before)))));
         }
-        Ok(skips)
+        Ok(breaks)
     }
 }

@@ -12,8 +12,8 @@ use crate::BitRate;
 use crate::phy::cycles::Cycles;
 use crate::phy::rx::bpsk::{Bpsk, SHORTEST_PREAMBLE};
 use crate::phy::rx::nrz::Line;
-use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene};
-use crate::phy::rx::signal::Tone;
+use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
+use crate::phy::rx::signal::{SAMPLE, Tone};
 use crate::phy::tx::keying::{Action, Keying, LOAD_EDGE};
 
 const RATES: [BitRate; 3] = [BitRate::Kbps212, BitRate::Kbps424, BitRate::Kbps848];
@@ -31,36 +31,70 @@ pub fn modulate(bits: &[bool], rate: BitRate) -> Keying {
 }
 
 pub fn demodulate(scene: &Scene) -> Option<Candidate> {
-    let line = Bpsk::acquire(scene)?;
-    Candidate::best(RATES.into_iter().map(|rate| read(line.clone(), rate)))
+    let line = Bpsk::acquire(scene, PREAMBLE)?;
+    Candidate::best(RATES.into_iter().map(|rate| read(scene, line.clone(), rate)))
 }
 
-fn read(mut line: Bpsk, rate: BitRate) -> Option<Candidate> {
+fn read(scene: &Scene, mut line: Bpsk, rate: BitRate) -> Option<Candidate> {
     let bit = Cycles::bit(rate);
-    let settled = line.start + SHORTEST_PREAMBLE;
-    let mut at = line.falling_edge(settled, line.start + PREAMBLE * 1.5, bit)? + bit;
-    let (mut air, mut scatter, mut energy) = (Vec::<bool>::new(), Scatter::default(), 0.0);
+    let mut at = start_bit(&line, bit)? + bit;
+    let (mut softs, mut scatter, mut energy) = (Vec::<f32>::new(), Scatter::default(), 0.0);
+    let gain = TIMING_GAIN * line.agility(bit);
     // The reference stands still while a byte is tested, or it would sink to the noise and find a signal there.
-    while (0..BYTE).map(|n| line.soft(at + bit * n as f64, bit).abs().min(1.5)).sum::<f32>()
-        > 0.55 * BYTE as f32
-    {
+    while line.is_keyed(at, bit, BYTE) {
         for _ in 0..BYTE {
             let soft = line.decide(at, bit);
-            if (soft > 0.0) != (air.last() == Some(&true)) {
+            if (soft > 0.0) != softs.last().is_some_and(|&last| last > 0.0) {
                 // A filter across a change of phase reads zero when the clock is right.
                 let across = line.soft(at - bit * 0.5, bit).clamp(-1.0, 1.0);
-                at += bit * f64::from(-TIMING_GAIN * soft.signum() * across);
+                at += bit * f64::from(-gain * soft.signum() * across);
             }
-            air.push(soft > 0.0);
+            softs.push(soft);
             scatter.add(soft.abs());
             energy += line.power();
             at += bit;
         }
     }
-    if air.len() < 2 * BYTE {
+    if softs.len() < 2 * BYTE {
         return None;
     }
-    *air.last_mut()? ^= true;
-    let power = energy / air.len() as f32;
-    fast_reply(&air, rate, Measures { start: line.start, end: at, power, snr_db: scatter.snr_db() })
+    *softs.last_mut()? *= -1.0;
+    let (air, power): (Vec<bool>, _) =
+        (softs.iter().map(|&soft| soft > 0.0).collect(), energy / softs.len() as f32);
+    let reading =
+        fast_reply(&air, rate, Measures { start: line.start, end: at, power, snr_db: scatter.snr_db() });
+    scene.repaired(reading, &softs)
+}
+
+/// Where the first zero starts. In noise a single bit says little, so the clock comes from the first bytes
+/// and their parity has a say.
+fn start_bit(line: &Bpsk, bit: Cycles) -> Option<Cycles> {
+    const BYTES: usize = 3;
+    let (earliest, latest) = (line.start + SHORTEST_PREAMBLE, line.start + PREAMBLE * 1.5);
+    // NFC-B's unmodulated subcarrier lasts too long, and Manchester code and noise do not last at either of two clocks.
+    line.falling_edge(earliest, latest, bit)?;
+    [0.0, 0.5].into_iter().find(|&late| line.is_keyed(line.start + PREAMBLE + bit * late, bit, BYTE))?;
+    let (starts, step) = (((latest - earliest) / bit) as usize + 1, (bit * 0.125).max(SAMPLE));
+    let softs_from =
+        |first: Cycles| (0..starts + BYTES * BYTE).map(move |n| line.soft(first + bit * n as f64, bit));
+    let clarity = |first: Cycles| softs_from(first).map(f32::abs).sum();
+    let (near, _) = peak(earliest, earliest + bit * 0.75, bit * 0.25, clarity);
+    let (first, _) = peak(near - step, near + step, step, clarity);
+    let softs: Vec<f32> = softs_from(first).collect();
+    // What it would take to make each start fit: ones before it, a zero there, and odd parity after it.
+    let cost = |start: usize| {
+        let parity = |byte: &[f32]| {
+            let is_odd = byte.iter().filter(|&&soft| soft > 0.0).count() % 2 == 1;
+            if is_odd { 0.0 } else { byte.iter().fold(1.0, |least, soft| soft.abs().min(least)) }
+        };
+        // The third byte may be the last, whose parity is inverted.
+        let bytes = softs[start + 1..].chunks_exact(BYTE).take(BYTES - 1).map(parity).sum::<f32>();
+        let unusual = ((first + bit * start as f64 - line.start - PREAMBLE) / PREAMBLE).abs() as f32;
+        softs[..start].iter().map(|soft| (-soft).max(0.0)).sum::<f32>()
+            + softs[start].max(0.0)
+            + 0.5 * bytes
+            + unusual
+    };
+    let start = (0..starts).min_by(|&a, &b| cost(a).total_cmp(&cost(b)))?;
+    Some(first + bit * start as f64)
 }

@@ -8,11 +8,12 @@
 
 use super::Session;
 use super::framing::BYTE;
+use crate::Tech;
 use crate::phy::cycles::Cycles;
-use crate::phy::rx::ook::{self, Bit, Code};
+use crate::phy::rx::ook::{self, Bit, Code, plain};
 use crate::phy::rx::scene::{Candidate, Measures, Proof, Scatter, Scene};
 use crate::phy::rx::signal::Tone;
-use crate::phy::rx::subcarrier::onset;
+use crate::phy::rx::subcarrier::{onset, onset_at};
 use crate::phy::tx::keying::{Action, Keying, LOAD_EDGE};
 use crate::phy::vector::Sidebands;
 
@@ -20,6 +21,12 @@ const CHIP: Cycles = Cycles(64.0);
 const BIT: Cycles = Cycles(128.0);
 /// The next command is at least nine bits away (NFCIP-1 11.2.1.3).
 const CODE: Code = Code { tone: Tone::Fc16, chip: CHIP, lead: 5, silence: 6, patience: 14 };
+/// The chips before and in the start bit.
+const OPENING: [bool; 6] = [false, false, false, false, true, false];
+/// A weak subcarrier is summed for nearly the length of a SENS_RES.
+const WEAK_REACH: Cycles = Cycles(16.0 * BIT.0);
+/// The log-likelihood in favour of a start that is within half a chip of the frame delay.
+const ON_TIME: f32 = 8.0;
 /// Starts and ends are tried if their log-likelihood is within this of the best.
 const WORTH_TRYING: f32 = 17.0;
 
@@ -33,26 +40,54 @@ pub fn modulate(bits: &[bool]) -> Keying {
 }
 
 pub fn demodulate(scene: &Scene, session: &Session) -> Option<Candidate> {
-    let onset = onset(scene, BIT * 5.0)?;
-    let read = |first: Cycles| delimit(&ook::demodulate(scene.signal, &CODE, first, onset.density), session);
-    let (likelier, other) = bit_clocks(scene, onset.at);
+    let plain = || {
+        let opening = plain::find(scene, CHIP, &OPENING)?;
+        let reading = delimit(scene, &plain::demodulate(scene, &CODE, opening, opening.at), session)?;
+        // A few bits of plain Manchester code turn up in any other modulation that a narrow band has blurred.
+        let is_believed = match reading.reception.frame.bits {
+            _ if reading.proof == Proof::Crc => true,
+            ..8 => session.awaits_ack(opening.at) && opening.is_alone(scene, CHIP, reading.end()),
+            _ => session.is_prompt(opening.at) || session.awaits_ack(opening.at),
+        };
+        is_believed.then_some(reading)
+    };
+    let reading = on_subcarrier(scene, session);
+    let is_good = reading.as_ref().is_some_and(|reading| reading.proof > Proof::Failed);
+    if is_good || !scene.may_lack(Tech::A, Tone::Fc16) {
+        reading
+    } else {
+        Candidate::best([reading, plain()])
+    }
+}
+
+fn on_subcarrier(scene: &Scene, session: &Session) -> Option<Candidate> {
+    let found = onset(scene, BIT * 5.0, WEAK_REACH);
+    // A weak reply's onset is uncertain by several bits, and the command's frame delay is not.
+    let is_vague = |due: &Cycles| {
+        found.is_none_or(|found| found.reach == WEAK_REACH && (found.at - *due).0.abs() < 8.0 * BIT.0)
+    };
+    let onset =
+        scene.due(Tech::A).filter(is_vague).and_then(|due| onset_at(scene, due, WEAK_REACH)).or(found)?;
+    let read =
+        |first: Cycles| delimit(scene, &ook::demodulate(scene.signal, &CODE, first, onset.density), session);
+    let (likelier, other) = bit_clocks(scene, onset.at, (onset.reach / BIT) as usize + 5);
     match read(likelier) {
         Some(reading) if reading.proof > Proof::Failed => Some(reading),
         reading => Candidate::best([reading, other.and_then(read)]),
     }
 }
 
-/// The bit boundary nearest to `near`: the one at which the halves of the next bits differ most.
+/// The bit boundary nearest to `near`: the one at which the halves of the next `bits` bits differ most.
 /// A run of equal bits fits half a bit later too, so that reading follows if it is nearly as good.
-fn bit_clocks(scene: &Scene, near: Cycles) -> (Cycles, Option<Cycles>) {
+fn bit_clocks(scene: &Scene, near: Cycles, bits: usize) -> (Cycles, Option<Cycles>) {
     const PHASES: usize = 8;
-    const BITS: usize = 10;
+
     let (step, first) = (BIT * (1.0 / PHASES as f64), near - BIT * 0.5);
     let periods =
-        (0..(BITS + 1) * PHASES).map(|n| scene.signal.load(Tone::Fc16, first + step * n as f64, step));
+        (0..(bits + 1) * PHASES).map(|n| scene.signal.load(Tone::Fc16, first + step * n as f64, step));
     let periods: Vec<_> = periods.collect();
     let mut contrasts = [0.0; PHASES];
-    for (n, bit) in periods.windows(PHASES).take(BITS * PHASES).enumerate() {
+    for (n, bit) in periods.windows(PHASES).take(bits * PHASES).enumerate() {
         let (early, late) = bit.split_at(PHASES / 2);
         let halves = early.iter().zip(late).map(|(a, b)| (a.fundamental - b.fundamental, a.mean - b.mean));
         let (fundamental, mean) =
@@ -71,24 +106,30 @@ fn bit_clocks(scene: &Scene, near: Cycles) -> (Cycles, Option<Cycles>) {
 
 /// Picks the frame's first and last bit. Neither is marked on the air, so the likelihood that each
 /// bit is there is weighed together with the checks that the result would pass.
-fn delimit(bits: &[Bit], session: &Session) -> Option<Candidate> {
+fn delimit(scene: &Scene, bits: &[Bit], session: &Session) -> Option<Candidate> {
     let mut sums = vec![0.0];
     bits.iter().for_each(|bit| sums.push(sums[sums.len() - 1] + bit.presence));
-    let start_bit = |start: usize| if bits[start].soft > 0.0 { 0.0 } else { -6.0 };
+    let is_on_time =
+        |start: usize| scene.due(Tech::A).is_some_and(|due| (bits[start].at - due).0.abs() < 0.75 * CHIP.0);
+    let start_bit = |start: usize| {
+        ON_TIME * f32::from(is_on_time(start)) - if bits[start].soft > 0.0 { 0.0 } else { 6.0 }
+    };
     let starts =
         plausible((0..bits.len().min(2 * CODE.lead)).map(|start| (start, start_bit(start) - sums[start])));
     let ends = plausible(sums.iter().copied().enumerate().skip(CODE.lead));
     let spans = starts.iter().flat_map(|start| ends.iter().map(move |end| (start.0..end.0, start.1 + end.1)));
     let readings = spans.filter(|(_, odds)| *odds > -WORTH_TRYING).filter_map(|(span, odds)| {
-        let reading = judge(bits.get(span)?, session)?;
+        let mut reading = judge(scene, bits.get(span.clone())?, session)?;
+        reading.is_expected &= is_on_time(span.start);
         let whole_bytes = reading.reception.frame.bits.is_multiple_of(8);
         let bonus = match reading.proof {
             Proof::Crc => 2.0 * WORTH_TRYING,
+            _ if reading.is_expected => 10.0,
             Proof::Form if whole_bytes => 7.0,
             _ if whole_bytes => 4.0,
             _ => 0.0,
         };
-        Some((odds + bonus, reading))
+        reading.is_plausible().then_some((odds + bonus, reading))
     });
     readings.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, reading)| reading)
 }
@@ -104,7 +145,7 @@ fn plausible(positions: impl Iterator<Item = (usize, f32)> + Clone) -> Vec<(usiz
 }
 
 /// Judges `bits`, the first of which is the start bit.
-fn judge(bits: &[Bit], session: &Session) -> Option<Candidate> {
+fn judge(scene: &Scene, bits: &[Bit], session: &Session) -> Option<Candidate> {
     let [first, data @ ..] = bits else { return None };
     let last = data.last()?;
     // A step in the level puts all of its subcarrier into one bit, and a slope the same into every chip.
@@ -125,7 +166,8 @@ fn judge(bits: &[Bit], session: &Session) -> Option<Candidate> {
         snr_db,
     };
     let air: Vec<bool> = data.iter().map(|bit| bit.soft > 0.0).collect();
-    session.reply(&air, data.iter().position(|bit| bit.both), measures)
+    let softs: Vec<f32> = data.iter().map(|bit| bit.soft).collect();
+    scene.repaired(session.reply(&air, data.iter().position(|bit| bit.both), measures), &softs)
 }
 
 /// The SNR if the subcarrier must be the same in every chip that is on, and absent from the others.

@@ -10,8 +10,10 @@
 use super::Session;
 use crate::BitRate;
 use crate::phy::cycles::Cycles;
+use crate::phy::rx::baseband::CELL;
 use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
 use crate::phy::rx::signal::Signal;
+use crate::phy::rx::track::Track;
 use crate::phy::tx::keying::{Action, Keying, field_edge};
 
 const RATES: [BitRate; 4] = [BitRate::Kbps106, BitRate::Kbps212, BitRate::Kbps424, BitRate::Kbps848];
@@ -44,11 +46,12 @@ pub fn modulate(bits: &[bool], rate: BitRate) -> Keying {
 }
 
 pub fn demodulate(scene: &Scene, session: &Session) -> Option<Candidate> {
-    let (step, reach) = (Cycles(64.0), Cycles(128.0));
-    scene.from.up_to(scene.to, step).find_map(|at| {
-        let level = scene.signal.level(at - reach * 2.0, reach * 1.5);
-        let dips = scene.signal.level(at, reach) < (1.0 - LEAST_DIP) * level
-            && level > 5.0 * scene.noise.deviation(reach);
+    let (step, reach) = (CELL, CELL * 2.0);
+    let track = Track::level(scene.signal, scene.from - reach * 3.0, scene.to + reach);
+    let faintest = 5.0 * scene.noise.deviation(reach);
+    scene.from.floor_to(step).up_to(scene.to, step).find_map(|at| {
+        let level = track.level_over(at - reach * 2.0, reach * 1.5);
+        let dips = track.level_over(at, reach) < (1.0 - LEAST_DIP) * level && level > faintest;
         let read = |rate: BitRate| Pauses::acquire(scene, rate, at - step, at + reach, level)?.read(session);
         dips.then(|| Candidate::best(RATES.into_iter().map(read))).flatten()
     })

@@ -7,6 +7,8 @@ use crate::{BitRate, Fault, Frame, Reception, Sender, Status, Tech};
 
 /// A reply that starts within this of a command answers it. A later one may answer a command that was missed.
 const PROMPT: Cycles = Cycles::from_micros(600.0);
+/// A tag takes up to this long to write its memory.
+const LATEST_ACK: Cycles = Cycles::from_micros(12_000.0);
 /// The SNR at which errors seldom come in the pairs that parity misses, and at which they seldom come at all.
 const PARITY_SUFFICES_DB: f32 = 9.0;
 const NO_CHECK_NEEDED_DB: f32 = 12.0;
@@ -29,7 +31,7 @@ enum Expected {
 }
 
 /// What the conversation so far says about the next frame.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Session {
     expected: Expected,
     command_end: Cycles,
@@ -55,6 +57,23 @@ impl Session {
     pub fn resumed(&self) -> Self {
         let expected = if self.expected == Expected::Nonce { Expected::Nonce } else { Expected::Unknown };
         Self { expected, encrypted: self.encrypted, ..Self::default() }
+    }
+
+    /// Drops what can no longer matter to a frame that starts after `time`.
+    pub fn forget_before(&mut self, time: Cycles) {
+        if time - self.command_end >= LATEST_ACK {
+            *self = Self { command_end: Cycles(f64::MIN), ..self.resumed() };
+        }
+    }
+
+    /// Whether the last frame was a command that an ACK at `start` may answer.
+    pub fn awaits_ack(&self, start: Cycles) -> bool {
+        (self.expected == Expected::Checked || self.encrypted) && start - self.command_end < LATEST_ACK
+    }
+
+    /// Whether a frame at `start` follows a good command closely.
+    pub fn is_prompt(&self, start: Cycles) -> bool {
+        self.expected != Expected::Unknown && start - self.command_end < PROMPT
     }
 
     pub fn note_frame(&mut self, heard: &Reception) {
@@ -90,14 +109,16 @@ impl Session {
             len => standard(&parsed, len, base_rate && self.encrypted),
         };
         let sender = if active { Sender::Listener } else { Sender::Poller };
-        Candidate::new(Frame { active, ..frame(parsed, sender, rate) }, status, measures)
+        Some(Candidate::new(Frame { active, ..frame(parsed, sender, rate) }, status, measures))
     }
 
     /// Judges a reply at 106 kbps. `collision` is the first air bit on which two listeners differ.
     pub fn reply(&self, air: &[bool], collision: Option<usize>, measures: Measures) -> Option<Candidate> {
-        let prompt = measures.start - self.command_end < PROMPT;
-        let expected =
-            if prompt || self.expected == Expected::Nonce { &self.expected } else { &Expected::Unknown };
+        let expected = if self.is_prompt(measures.start) || self.expected == Expected::Nonce {
+            &self.expected
+        } else {
+            &Expected::Unknown
+        };
         let encrypted = self.encrypted && *expected != Expected::Nonce;
         let skipped = match expected {
             Expected::SddRes(_, sent) => sent % 8,
@@ -154,7 +175,10 @@ impl Session {
         // Any click or level step reads as a few bad bits.
         let scrap =
             air.len() < 2 * BYTE && !matches!(expected, Expected::SddRes(..)) && !status.faults().is_empty();
-        Candidate::new(frame, status, measures).filter(|_| !scrap)
+        let is_expected = matches!(expected, Expected::SensRes | Expected::SddRes(..))
+            && air.len() > BYTE
+            && matches!(status.faults(), [] | [Fault::Uncertain]);
+        (!scrap).then(|| Candidate { is_expected, ..Candidate::new(frame, status, measures) })
     }
 }
 
@@ -162,7 +186,7 @@ impl Session {
 pub fn fast_reply(air: &[bool], rate: BitRate, measures: Measures) -> Option<Candidate> {
     let parsed = framing::parse(air, 0);
     let status = standard(&parsed, air.len(), false);
-    Candidate::new(frame(parsed, Sender::Listener, rate), status, measures)
+    Some(Candidate::new(frame(parsed, Sender::Listener, rate), status, measures))
 }
 
 fn frame(parsed: Parsed, sender: Sender, rate: BitRate) -> Frame {

@@ -18,6 +18,9 @@ use crate::phy::rx::signal::SAMPLE;
 /// The longest EGT: a poller's 57 µs, and a margin.
 const LONGEST_GUARD: Cycles = Cycles::from_micros(66.0);
 
+/// The variance of a bit above which a single edge times a character poorly.
+const NOISY: f32 = 0.02;
+
 /// A logic level and its length in cycles.
 pub type Run = (bool, u32);
 
@@ -33,6 +36,8 @@ pub fn emit(data: &[u8], rate: BitRate) -> Vec<Run> {
 #[derive(Debug, Default)]
 pub struct Characters {
     pub data: Vec<u8>,
+    /// The decision on each bit of the data.
+    pub softs: Vec<f32>,
     /// Whether a stop bit was zero.
     pub broken: bool,
     /// Whether an EOF followed.
@@ -68,32 +73,52 @@ pub fn parse_sof(line: &mut impl Line, at: Cycles, etu: Cycles) -> Option<Cycles
 /// Reads characters from the start bit at `first` until the EOF, or until the signal stops.
 pub fn parse(line: &mut impl Line, first: Cycles, etu: Cycles) -> Characters {
     let mut read = Characters::default();
-    let mut next = Some(first);
+    let (mut next, mut guard): (_, Option<Cycles>) = (Some(first), None);
     while let Some(edge) = next {
         // All ten bits time a character better than its first edge does.
         let clarity = |at: Cycles| {
             let bits = (1..10).map(|n| line.soft(at + etu * f64::from(n), etu).abs());
             line.soft(at - etu, etu) - line.soft(at, etu) + bits.sum::<f32>()
         };
-        let step = (etu * 0.125).max(SAMPLE);
-        let (at, clarity) = peak(edge - step, edge + step, step, clarity);
-        if clarity < 0.5 * 11.0 {
+        let (step, noise) = ((etu * 0.125).max(SAMPLE), line.noise(etu));
+        let (mut at, mut best) = peak(edge - step, edge + step, step, clarity);
+        // A sender keeps to one EGT as a rule. The noisier the edge, the more that counts.
+        if let Some(usual) = guard.map(|guard| read.end + guard).filter(|_| noise > NOISY) {
+            if (at - usual).0.abs() < 0.4 * etu.0 {
+                at = usual + (at - usual) * 0.3;
+            } else if clarity(usual) + 8.0 * noise > best {
+                (at, best) = (usual, clarity(usual));
+            }
+        }
+        if best < 0.5 * 11.0 {
             break;
         }
+        // The first characters are taken to have no EGT, and after them half of each change is believed.
+        let gap = if read.data.is_empty() { Cycles(0.0) } else { at - read.end };
+        guard = Some(
+            guard
+                .filter(|&guard| (gap - guard).0.abs() < 0.4 * etu.0)
+                .map_or(gap, |guard| guard + (gap - guard) * 0.5),
+        );
         let softs: [f32; 10] = std::array::from_fn(|n| line.decide(at + etu * n as f64, etu));
         read.end = at + etu * 10.0;
         softs.iter().for_each(|soft| read.scatter.add(soft.abs()));
-        if softs[9] < 0.0 && softs.iter().filter(|&&soft| soft > 0.0).count() < 2 {
+        if softs[9] < 0.0
+            && softs.iter().filter(|&&soft| soft > 0.0).count() < 2
+            && softs.iter().sum::<f32>() < -5.0
+        {
             read.closed = true;
             break;
         }
-        if softs[9] < 0.0 && std::mem::replace(&mut read.broken, true) {
+        // A stop bit that is only doubtful is left to the CRC.
+        if softs[9] < -(6.0 * noise).min(0.7) && std::mem::replace(&mut read.broken, true) {
             break;
         }
         if read.data.is_empty() {
             read.opening_db = read.scatter.snr_db();
         }
         read.data.push(from_lsb_first(softs[1..9].iter().map(|&soft| soft > 0.0)));
+        read.softs.extend(&softs[1..9]);
         next = line.falling_edge(read.end - etu * 0.25, read.end + LONGEST_GUARD, etu);
     }
     read

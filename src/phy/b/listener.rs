@@ -12,6 +12,7 @@ use crate::{BitRate, Frame, Sender, Tech};
 
 /// TR1 lasts 80 to 200 subcarrier periods, unless ATTRIB shortens it.
 const TR1: u32 = 88 * 16;
+const USUAL_TR1: Cycles = Cycles(64.0 * 16.0);
 const LONGEST_TR1: Cycles = Cycles(300.0 * 16.0);
 /// The subcarrier stops within 2 etu of an EOF of up to 11 etu, or 272 periods where it is extended.
 const LONGEST_TAIL: Cycles = Cycles(300.0 * 16.0);
@@ -23,10 +24,10 @@ pub fn modulate(runs: &[Run]) -> Keying {
 }
 
 pub fn demodulate(scene: &Scene) -> Option<Candidate> {
-    let mut line = Bpsk::acquire(scene)?;
+    let mut line = Bpsk::acquire(scene, USUAL_TR1)?;
     let reversal = first_reversal(&mut line)?;
     line.confirm_start(reversal);
-    Candidate::best(RATES.into_iter().map(|rate| read(line.clone(), reversal, rate)))
+    Candidate::best(RATES.into_iter().map(|rate| read(scene, line.clone(), reversal, rate)))
 }
 
 /// Follows TR1 to its end, improving the phase reference on the way.
@@ -35,8 +36,9 @@ fn first_reversal(line: &mut Bpsk) -> Option<Cycles> {
     let len = Cycles::bit(BitRate::Kbps106);
     let (start, mut faint) = (line.start, 0);
     for at in (start + SHORTEST_PREAMBLE).up_to(start + LONGEST_TR1, len) {
-        if let Some(edge) =
-            line.falling_edge(at, at + len * 0.5, len).filter(|&edge| line.soft(edge, len) < -0.4)
+        if let Some(edge) = line
+            .falling_edge(at, at + len * 0.5, len)
+            .filter(|&edge| line.soft(edge, len) < -0.4 - line.noise(len).min(0.2))
         {
             let fall = |at: Cycles| line.soft(at - len, len) - line.soft(at, len);
             return Some(peak(edge - SAMPLE * 4.0, edge + SAMPLE * 4.0, SAMPLE, fall).0);
@@ -50,7 +52,7 @@ fn first_reversal(line: &mut Bpsk) -> Option<Cycles> {
     None
 }
 
-fn read(mut line: Bpsk, reversal: Cycles, rate: BitRate) -> Option<Candidate> {
+fn read(scene: &Scene, mut line: Bpsk, reversal: Cycles, rate: BitRate) -> Option<Candidate> {
     let etu = Cycles::bit(rate);
     let sof = framing::parse_sof(&mut line, reversal, etu);
     // At 106 kbps ATTRIB may tell a listener to leave out its SOF and EOF.
@@ -66,8 +68,8 @@ fn read(mut line: Bpsk, reversal: Cycles, rate: BitRate) -> Option<Candidate> {
         Candidate::checked(Frame::new(Tech::B, Sender::Listener, rate, data.to_vec()), well_framed, measures)
     };
     // Replies that collide agree up to their first byte, and may cancel after it. A poller must still learn of them.
-    let collided = || {
-        sof.and_then(|_| reading(&read.data[..1], false, Measures { snr_db: read.opening_db, ..measures }))
-    };
-    reading(&read.data, !read.broken, measures).filter(|_| read.data.len() > 1).or_else(collided)
+    let collided =
+        || sof.map(|_| reading(&read.data[..1], false, Measures { snr_db: read.opening_db, ..measures }));
+    let whole = (read.data.len() > 1).then(|| reading(&read.data, !read.broken, measures));
+    scene.repaired(whole, &read.softs).filter(Candidate::is_plausible).or_else(collided)
 }

@@ -3,9 +3,11 @@
 use super::RATES;
 use super::framing::{self, Run};
 use crate::phy::cycles::Cycles;
+use crate::phy::rx::baseband::CELL;
 use crate::phy::rx::nrz::Line;
 use crate::phy::rx::scene::{Candidate, Measures, Scene, first_peak, peak};
 use crate::phy::rx::signal::{SAMPLE, Signal};
+use crate::phy::rx::track::Track;
 use crate::phy::tx::keying::{Action, Keying, field_edge};
 use crate::{BitRate, Frame, Sender, Tech};
 
@@ -20,15 +22,26 @@ pub fn modulate(runs: &[Run], rate: BitRate) -> Keying {
 }
 
 pub fn demodulate(scene: &Scene) -> Option<Candidate> {
-    Candidate::best(RATES.into_iter().map(|rate| read(scene, rate)))
+    let reach = Cycles::bit(RATES[0]) * 5.0;
+    let track = Track::level(scene.signal, scene.from - reach, scene.to + reach);
+    Candidate::best(RATES.into_iter().map(|rate| read(scene, &track, rate)))
 }
 
-fn read(scene: &Scene, rate: BitRate) -> Option<Candidate> {
+fn read(scene: &Scene, track: &Track<1>, rate: BitRate) -> Option<Candidate> {
     let (signal, etu) = (scene.signal, Cycles::bit(rate));
-    let fall = |at: Cycles| signal.level(at - etu * 4.0, etu * 4.0) - signal.level(at, etu * 4.0);
-    let (near, _) = first_peak(scene.from, scene.to, etu, fall);
+    let (reach, step) = (etu * 4.0, etu.max(CELL));
+    let (near, coarse) = first_peak(scene.from.floor_to(CELL), scene.to, step, |at| {
+        track.level_over(at - reach, reach) - track.level_over(at, reach)
+    });
+    let least_of = |high: f32| (LEAST_DEPTH * high).max(2.5 * scene.noise.deviation(etu));
+    // A cell may hold only half of the filter at the highest rate.
+    if coarse < least_of(track.level_over(near - reach, reach)) * (1.0 - 0.5 * (CELL / reach) as f32) {
+        return None;
+    }
+    let fall = |at: Cycles| signal.level(at - reach, reach) - signal.level(at, reach);
+    let near = if etu < step { peak(near - step, near + step, etu, fall).0 } else { near };
     let high = signal.level(near - etu * 3.0, etu * 2.0);
-    let least = (LEAST_DEPTH * high).max(2.5 * scene.noise.deviation(etu));
+    let least = least_of(high);
     if fall(near) < least {
         return None;
     }
@@ -42,7 +55,13 @@ fn read(scene: &Scene, rate: BitRate) -> Option<Candidate> {
         0.0
     };
     let swing = 0.5 * (fall(start) + 4.0 * slope);
-    let mut line = Ask { signal, middle: before + 2.0 * slope - swing, slope, swing };
+    let mut line = Ask {
+        signal,
+        middle: before + 2.0 * slope - swing,
+        slope,
+        swing,
+        density: scene.noise.deviation(Cycles(1.0)).powi(2),
+    };
     // An idle line is all ones; zeros here mean the middle of another frame.
     let idle = |n: u32| line.soft(start - etu * f64::from(n), etu) + n as f32 * slope / swing > -0.3;
     if swing < 0.5 * least || !(2..=6).all(idle) {
@@ -58,7 +77,8 @@ fn read(scene: &Scene, rate: BitRate) -> Option<Candidate> {
     let end =
         if read.closed { peak(read.end - etu * 0.5, read.end + etu * 1.5, SAMPLE, rise).0 } else { read.end };
     let measures = Measures { start, end, power: line.power(), snr_db: read.scatter.snr_db() };
-    Candidate::checked(Frame::new(Tech::B, Sender::Poller, rate, read.data), well_framed, measures)
+    let frame = Frame::new(Tech::B, Sender::Poller, rate, read.data);
+    scene.repaired(Some(Candidate::checked(frame, well_framed, measures)), &read.softs)
 }
 
 /// The carrier's amplitude, between two levels that are tracked.
@@ -69,6 +89,8 @@ struct Ask<'a> {
     slope: f32,
     /// Half the distance between the levels.
     swing: f32,
+    /// The variance of a level over one carrier cycle.
+    density: f32,
 }
 
 impl Line for Ask<'_> {
@@ -83,6 +105,10 @@ impl Line for Ask<'_> {
         self.slope += 0.02 * error;
         self.middle += 0.25 * error + self.slope;
         self.swing += 0.04 * error * sign;
+    }
+
+    fn noise(&self, len: Cycles) -> f32 {
+        self.density / (len.0 as f32 * self.power())
     }
 
     fn power(&self) -> f32 {

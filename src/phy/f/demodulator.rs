@@ -5,8 +5,10 @@ use std::f64::consts::TAU;
 use super::{SYNC, Session};
 use crate::phy::bits::lsb_first;
 use crate::phy::cycles::Cycles;
-use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene};
+use crate::phy::rx::baseband::CELL;
+use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
 use crate::phy::rx::signal::{Signal, Tone};
+use crate::phy::rx::track::Track;
 use crate::phy::vector::{Sidebands, Vector};
 use crate::{BitRate, Coding, Complex32, Frame, Tech};
 
@@ -32,13 +34,8 @@ fn read(scene: &Scene, session: &Session, rate: BitRate, tone: Tone) -> Option<C
     let (signal, bit) = (scene.signal, Cycles::bit(rate));
     let (edge, axis) = acquire(scene, tone)?;
     let (sync, zero) = find_sync(signal, edge, bit, axis)?;
-    let mut slicer = Slicer {
-        signal,
-        bit,
-        at: sync,
-        zero: Vector([zero.0[0], zero.0[1], 0.0, 0.0]),
-        scatter: Scatter::default(),
-    };
+    let mut slicer =
+        Slicer { signal, bit, at: sync, zero: Vector([zero.0[0], zero.0[1], 0.0, 0.0]), softs: Vec::new() };
     let preamble = slicer.preamble_start(scene.clear);
     let sync_intact = [slicer.byte(), slicer.byte()] == SYNC;
     let mut data = vec![slicer.byte()];
@@ -62,7 +59,12 @@ fn read(scene: &Scene, session: &Session, rate: BitRate, tone: Tone) -> Option<C
     let half = |wanted: bool| bit * if wanted { 0.5 } else { 0.0 };
     let end =
         sync + (slicer.at - sync).min(bit * (8 * (data.len() + 2)) as f64 * 1.001) - half(!ends_modulated);
-    let measures = Measures { start: preamble + half(reverse), end, power, snr_db: slicer.scatter.snr_db() };
+    let measures = Measures {
+        start: preamble + half(reverse),
+        end,
+        power,
+        snr_db: slicer.softs.iter().copied().collect::<Scatter>().snr_db(),
+    };
     // A poller only ever lowers its field, by 15 % or more (NFCIP-1 9.2.2.2).
     let [in_phase, quadrature] = (zero * if reverse { -2.0 } else { 2.0 }).0;
     let like_a_poller = -in_phase > (0.12 * idle.0[0]).max(3.0 * quadrature.abs());
@@ -73,14 +75,22 @@ fn read(scene: &Scene, session: &Session, rate: BitRate, tone: Tone) -> Option<C
 
         ..Frame::new(Tech::F, sender, rate, data)
     };
-    Candidate::checked(frame, well_framed, measures).filter(|_| sync_intact || measures.snr_db > 6.0)
+    let softs: Vec<f32> =
+        slicer.softs.chunks(8).skip(SYNC.len()).flat_map(|byte| byte.iter().rev().copied()).collect();
+    let reading = scene.repaired(Some(Candidate::checked(frame, well_framed, measures)), &softs)?;
+    // A repair must leave LEN as it was.
+    (usize::from(reading.reception.frame.data[0]) + 2 == len && (sync_intact || measures.snr_db > 6.0))
+        .then_some(reading)
 }
 
 /// Finds a preamble at the end of the scene. Returns one of its edges, and its direction in the I/Q plane.
 fn acquire(scene: &Scene, tone: Tone) -> Option<(Cycles, Vector<2>)> {
     let (bit, len) = (tone.period(), tone.period() * ACQUISITION_BITS);
-    let from = scene.to - bit * 4.0;
-    let pieces = [0.0, 0.25, 0.5, 0.75].map(|share| scene.signal.tone(tone, from + len * share, len * 0.25));
+    let latest = (scene.to - bit * 4.0).floor_to(CELL);
+    let track = Track::tone(scene.signal, tone, latest - len * 0.5, latest + len);
+    // A late alarm leaves little of the preamble after it.
+    let (from, _) = peak(latest - len * 0.5, latest, len * 0.25, |at| track.over(at, len).power());
+    let pieces = [0.0, 0.25, 0.5, 0.75].map(|share| track.over(from + len * share, len * 0.25));
     let whole = pieces.into_iter().sum::<Sidebands>() * 0.25;
     let steady = pieces.iter().all(|piece| piece.along(whole) > 0.3);
     if !steady || whole.power() < SIGNIFICANT * scene.noise.variance(tone, len) {
@@ -133,7 +143,8 @@ struct Slicer<'a> {
     /// First half minus second in I and Q, then outer quarters minus inner. The latter holds the
     /// spikes at the edges, which are all that is left of a reply while its steps fade through zero.
     zero: Vector<4>,
-    scatter: Scatter,
+    /// The size of each decision, in air order.
+    softs: Vec<f32>,
 }
 
 impl Slicer<'_> {
@@ -164,7 +175,7 @@ impl Slicer<'_> {
     fn next_bit(&mut self) -> bool {
         let seen = self.measure(self.at);
         let soft = seen.along(self.zero);
-        self.scatter.add(soft.abs());
+        self.softs.push(soft.abs());
         self.zero.approach(seen * soft.signum(), TEMPLATE_GAIN);
         // Half a bit across the middle edge averages the same as the whole bit when the clock is right.
         let Vector([step_i, step_q, ..]) = self.zero;

@@ -11,13 +11,13 @@ const RECENT: Cycles = Cycles::from_micros(100_000.0);
 const OWN_FIELD: Cycles = Cycles::from_micros(2_000.0);
 
 /// The last frame and field change.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Session {
     last: Option<Last>,
     field_on: Option<Cycles>,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 struct Last {
     sender: Sender,
     end: Cycles,
@@ -33,6 +33,12 @@ impl Session {
         let own_field = self.field_on.take().is_some_and(|at| start - at < OWN_FIELD);
         frame.active |= own_field && (frame.tech, frame.sender) == (Tech::F, Sender::Listener);
         self.last = (frame.tech == Tech::F).then_some(Last { sender: frame.sender, end, power });
+    }
+
+    /// Drops what can no longer matter to a frame that starts after `time`.
+    pub fn forget_before(&mut self, time: Cycles) {
+        self.last.take_if(|last| time - last.end >= RECENT);
+        self.field_on.take_if(|on| time - *on >= OWN_FIELD);
     }
 
     pub fn note_field(&mut self, change: FieldChange) {

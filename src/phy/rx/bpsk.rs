@@ -3,7 +3,7 @@
 use super::nrz::Line;
 use super::scene::{Scene, peak};
 use super::signal::{Signal, Tone};
-use super::subcarrier::onset;
+use super::subcarrier::{Onset, onset};
 use crate::phy::cycles::Cycles;
 use crate::phy::vector::Sidebands;
 
@@ -11,30 +11,52 @@ use crate::phy::vector::Sidebands;
 pub const SHORTEST_PREAMBLE: Cycles = Cycles(256.0);
 /// The time constant of the phase reference. A moving card changes its reply about this fast.
 const MEMORY: Cycles = Cycles(640.0);
+/// A weak reply's reference is averaged for longer, until its power is this far above one component's variance.
+const STEADY: f32 = 400.0;
 
 /// The subcarrier, compared with its phase in the preamble, which is logic one.
 #[derive(Clone)]
 pub struct Bpsk<'a> {
     signal: &'a Signal<'a>,
     reference: Sidebands,
+    /// How much signal the reference is averaged from so far, and the most that it should be.
+    learnt: Cycles,
+    memory: Cycles,
+    /// One component's variance in a filter one carrier cycle long.
+    density: f32,
     /// When the subcarrier came on.
     pub start: Cycles,
 }
 
 impl<'a> Bpsk<'a> {
-    /// Locks on to an unbroken subcarrier that starts in the scene.
-    pub fn acquire(scene: &Scene<'a>) -> Option<Self> {
-        let near = onset(scene, SHORTEST_PREAMBLE)?.at;
-        let chip = SHORTEST_PREAMBLE * 0.25;
-        let reference = scene.signal.tone(Tone::Fc16, near, SHORTEST_PREAMBLE);
-        let mut line = Self { signal: scene.signal, reference, start: near };
+    /// Locks on to an unbroken subcarrier that starts in the scene, and that as a rule lasts for `usual`.
+    pub fn acquire(scene: &Scene<'a>, usual: Cycles) -> Option<Self> {
+        let Onset { at: near, density, reach } = onset(scene, SHORTEST_PREAMBLE, usual)?;
+        let (signal, chip) = (scene.signal, reach * 0.25);
+        let reference = signal.tone(Tone::Fc16, near, reach);
+        let memory = MEMORY.max(Cycles(f64::from(STEADY * density / reference.power())));
+        let mut line =
+            Self { signal, reference, learnt: reach.max(MEMORY * 0.5), memory, density, start: near };
         let rise = |at: Cycles| line.soft(at, chip * 2.0) - line.soft(at - chip * 2.0, chip * 2.0);
         let near = peak(near - chip * 2.0, near + chip * 2.0, chip * 0.5, rise).0;
-        line.start = peak(near - chip * 0.5, near + chip * 0.5, Cycles(8.0), rise).0;
-        line.reference = scene.signal.tone(Tone::Fc16, line.start, SHORTEST_PREAMBLE);
+        line.start = peak(near - chip * 0.5, near + chip * 0.5, chip * 0.125, rise).0;
+        line.reference = signal.tone(Tone::Fc16, line.start, reach);
         // Manchester code leaves half of the chips empty.
         let empty = (0..4).filter(|&n| line.soft(line.start + chip * f64::from(n), chip) < 0.35).count();
         (empty < 2).then_some(line)
+    }
+
+    /// Whether the subcarrier is on in the `bits` bits from `at`, by the likelihood of each being there.
+    pub fn is_keyed(&self, at: Cycles, bit: Cycles, bits: usize) -> bool {
+        // The sizes of noise alone average 0.8 deviations, and of a reply 1.
+        let least = (0.5 + 0.25 * self.noise(bit).sqrt()).max(0.55);
+        (0..bits).map(|n| self.soft(at + bit * n as f64, bit).abs().min(1.5)).sum::<f32>()
+            > least * bits as f32
+    }
+
+    /// From 0.25 to 1: how quickly a clock should follow decisions over `len`.
+    pub fn agility(&self, len: Cycles) -> f32 {
+        (0.04 / self.noise(len)).clamp(0.25, 1.0)
     }
 
     /// Moves the start later if the subcarrier that is unmodulated up to `reversal` does not reach back to it.
@@ -77,7 +99,12 @@ impl Line for Bpsk<'_> {
 
     fn learn(&mut self, at: Cycles, len: Cycles, one: bool) {
         let tone = self.signal.tone(Tone::Fc16, at, len);
-        self.reference.approach(if one { tone } else { tone * -1.0 }, (len / (len + MEMORY)) as f32);
+        self.reference.approach(if one { tone } else { tone * -1.0 }, (len / (len + self.learnt)) as f32);
+        self.learnt = self.memory.min(self.learnt + len);
+    }
+
+    fn noise(&self, len: Cycles) -> f32 {
+        self.density / (len.0 as f32 * self.reference.power())
     }
 
     fn power(&self) -> f32 {

@@ -21,6 +21,9 @@ pub struct Details {
     pub shapes: bool,
     /// Keep each frame's samples, and report an overview of the whole signal.
     pub waveforms: bool,
+    /// Flip the least certain bits of a damaged NFC frame if its CRC then matches, and count them in
+    /// [`Reception::repaired_bits`].
+    pub repair: bool,
 }
 
 /// The samples around a frame, in the input's units, with the carrier on the I axis.
@@ -63,9 +66,9 @@ impl Overview {
 /// Adds details to what the scanner finds.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Inspector {
-    details: Details,
+    pub details: Details,
     /// The finest time that the samples resolve.
-    resolution: Cycles,
+    pub resolution: Cycles,
 }
 
 impl Inspector {

@@ -1,6 +1,5 @@
 //! Notices the operating field coming and going.
 
-use super::noise::Noise;
 use super::scene::peak;
 use super::signal::Signal;
 use super::watch::{Look, SPAN};
@@ -26,20 +25,63 @@ pub struct FieldTracker {
     /// The lowest and highest lasting levels of late.
     range: Option<(f32, f32)>,
     streak: u32,
+    /// In a part of a stream, all that it was shown. Its memory is too long for a part to catch up with, but is cheap to replay.
+    log: Option<Vec<Entry>>,
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Entry {
+    Restart,
+    /// A level, its variance, and what was decided.
+    Look(f32, f32, Option<bool>),
 }
 
 impl FieldTracker {
+    pub fn logging() -> Self {
+        Self { log: Some(Vec::new()), ..Self::default() }
+    }
+
+    pub fn logged(&self) -> usize {
+        self.log.as_ref().map_or(0, Vec::len)
+    }
+
+    /// What `other` would be by now, had it been shown the log from entry `first` on, unless it would have decided otherwise.
+    pub fn replayed(&self, other: &Self, first: usize) -> Option<Self> {
+        let mut other = Self { log: None, ..*other };
+        for &entry in self.log.iter().flatten().skip(first) {
+            match entry {
+                Entry::Restart => other.restart(),
+                Entry::Look(level, variance, decided) if other.decide(level, variance) != decided => {
+                    return None;
+                }
+                // Nothing is remembered across a change.
+                Entry::Look(_, _, Some(_)) => return Some(Self { log: None, ..*self }),
+                Entry::Look(..) => {}
+            }
+        }
+        Some(other)
+    }
+
     /// Forgets the levels seen so far.
     pub fn restart(&mut self) {
+        self.log.iter_mut().for_each(|log| log.push(Entry::Restart));
         (self.range, self.streak) = (None, 0);
     }
 
-    pub fn update(&mut self, signal: &Signal, noise: &Noise, look: &Look) -> Option<FieldChange> {
-        let level = look.level.max(0.0);
+    pub fn update(&mut self, signal: &Signal, look: &Look) -> Option<FieldChange> {
+        let decided = self.decide(look.level, look.variance);
+        self.log.iter_mut().for_each(|log| log.push(Entry::Look(look.level, look.variance, decided)));
+        decided.map(|on| self.settle(signal, look, on))
+    }
+
+    /// Takes a span's level and its variance. If they complete a change, returns whether the field is on.
+    #[inline]
+    fn decide(&mut self, level: f32, variance: f32) -> Option<bool> {
+        let level = level.max(0.0);
         let (low, high) = self.range.get_or_insert((level, level));
-        let least = SIGNIFICANT * noise.deviation(SPAN);
-        let rose = level > CONTRAST * *low && level > least;
-        let fell = level * CONTRAST < *high && *high > least;
+        let is_significant = |level: f32| level * level > SIGNIFICANT.powi(2) * variance;
+        let rose = level > CONTRAST * *low && is_significant(level);
+        let fell = level * CONTRAST < *high && is_significant(*high);
         if !(rose && self.on != Some(true) || fell && self.on != Some(false)) {
             *low += (level - *low) * if level < *low { QUICK } else { SLOW };
             *high += (level - *high) * if level > *high { QUICK } else { SLOW };
@@ -47,18 +89,19 @@ impl FieldTracker {
             return None;
         }
         self.streak += 1;
-        if self.streak < CONFIRM {
-            return None;
-        }
-        let on = rose && self.on != Some(true);
+        (self.streak >= CONFIRM).then_some(rose && self.on != Some(true))
+    }
+
+    /// Starts afresh from a change, and finds its time.
+    fn settle(&mut self, signal: &Signal, look: &Look, on: bool) -> FieldChange {
         let reach = SPAN * 0.25;
         // The phase tracker may still be swinging round to a DC spike, so this measure ignores phase.
         let sizes = look.at.up_to(look.at + SPAN - reach, reach).map(|at| signal.mean(at, reach).size());
         let settled = 0.25 * sizes.sum::<f32>();
-        *self = Self { on: Some(on), range: Some((settled, settled)), streak: 0 };
+        (self.on, self.range, self.streak) = (Some(on), Some((settled, settled)), 0);
         let sign = if on { 1.0 } else { -1.0 };
         let step = |at: Cycles| sign * (signal.level(at, reach) - signal.level(at - reach, reach));
         let first = (look.at - SPAN * f64::from(CONFIRM)).max(Cycles(0.0));
-        Some(FieldChange { at: peak(first, look.at, Cycles(2.0), step).0.into(), on })
+        FieldChange { at: peak(first, look.at, Cycles(2.0), step).0.into(), on }
     }
 }

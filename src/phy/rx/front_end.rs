@@ -1,13 +1,16 @@
 //! From a radio's samples to baseband: fc/2 samples a second, with the carrier on the I axis.
 
-use nfcscope_dsp::{CarrierSearch, Mixer, PhaseTracker, Planar, Resampler, mend};
+use std::collections::VecDeque;
 
+use nfcscope_dsp::{CarrierSearch, Mixer, PhaseTracker, Planar, TiledResampler, Tuning, mend};
+
+use super::baseband::Baseband;
 use super::signal::SAMPLE;
-use crate::phy::cycles::{Cycles, sample_rate};
+use crate::phy::cycles::sample_rate;
 use crate::{Complex32, SampleRate};
 
 /// Envelope samples per block.
-const ENVELOPE_BLOCK: usize = 4096;
+const ENVELOPE_BLOCK: usize = 2048;
 
 /// What a stream's samples are.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,114 +32,163 @@ impl Layout {
     }
 }
 
-/// Works in blocks of a fixed size, so its output cannot depend on how the input was split.
+/// Gathers values into blocks of a fixed size, so that nothing after it can depend on how the input was split.
+pub struct Blocks {
+    layout: Layout,
+    /// Samples per block.
+    pub len: usize,
+    values: Vec<f32>,
+    /// How many values were not usable numbers.
+    pub mended: u64,
+}
+
+impl Blocks {
+    /// `len` is the carrier search's, if there is one.
+    pub fn new(layout: Layout, len: Option<usize>) -> Self {
+        Self { layout, len: len.unwrap_or(ENVELOPE_BLOCK), values: Vec::new(), mended: 0 }
+    }
+
+    /// Takes values from the front of `values`, and returns whether a block is full.
+    pub fn fill(&mut self, values: &mut &[f32]) -> bool {
+        let room = self.len * self.layout.channels() - self.values.len();
+        let (taken, rest) = values.split_at(values.len().min(room));
+        self.values.extend_from_slice(taken);
+        *values = rest;
+        taken.len() == room
+    }
+
+    /// Hands the whole samples so far to `take`, if there are any, and starts the next block.
+    pub fn drain(&mut self, take: impl FnOnce(&[f32])) {
+        let channels = self.layout.channels();
+        self.mended += mend(&mut self.values, channels) as u64;
+        if self.values.len() >= channels {
+            take(&self.values[..self.values.len() / channels * channels]);
+        }
+        self.values.clear();
+    }
+}
+
+/// Where each block's tuning comes from.
+pub enum Tuner {
+    Search(Box<CarrierSearch>),
+    /// A search that has run ahead, as it does when a file is shared among threads.
+    Planned(VecDeque<Tuning>),
+}
+
 pub struct FrontEnd {
+    pub blocks: Blocks,
+    stages: Stages,
+}
+
+struct Stages {
     rate: SampleRate,
-    /// The values of the block being filled.
-    block: Vec<f32>,
-    block_len: usize,
-    samples_done: u64,
-    mended: u64,
-    resampler: Resampler,
+    /// The stream index of the next sample.
+    position: u64,
+    /// The samples that wait for the resampler.
+    waiting: Planar,
+    resampler: TiledResampler,
     quadrature: Option<Quadrature>,
 }
 
 /// The stages that only I/Q needs.
 struct Quadrature {
-    search: CarrierSearch,
+    tuner: Tuner,
     mixer: Mixer,
-    resampler: Resampler,
+    resampler: TiledResampler,
     tracker: PhaseTracker,
-    dc: Complex32,
-    mixed: Planar,
     resampled: Planar,
-}
-
-/// The front end's output.
-#[derive(Default)]
-pub struct Baseband {
-    pub samples: Planar,
-    /// The stream index of the first of `samples`.
-    pub first: u64,
-    /// When the estimate of the DC spike last jumped, which moves the level with no change in the field.
-    pub dc_jumps: Vec<Cycles>,
 }
 
 impl FrontEnd {
     pub fn new(rate: SampleRate, layout: Layout) -> Self {
+        let search = (layout == Layout::Iq).then(|| CarrierSearch::new(rate));
+        let blocks = Blocks::new(layout, search.as_ref().map(CarrierSearch::block_len));
+        Self::of(rate, blocks, search.map(|search| (Tuner::Search(search.into()), Mixer::new(rate))))
+    }
+
+    /// `tuned` is for I/Q only.
+    pub fn of(rate: SampleRate, blocks: Blocks, tuned: Option<(Tuner, Mixer)>) -> Self {
         let baseband = sample_rate(SAMPLE.0);
         // Below the baseband rate a subcarrier's image lies close to it, and takes a sharper filter.
-        let resampler = Resampler::new(rate, baseband, if rate < baseband { 24 } else { 7 });
-        let quadrature = (layout == Layout::Iq).then(|| Quadrature {
-            search: CarrierSearch::new(rate),
-            mixer: Mixer::new(rate),
-            resampler: resampler.clone(),
-            tracker: PhaseTracker::default(),
-            dc: Complex32::ZERO,
-            mixed: Planar::default(),
-            resampled: Planar::default(),
+        let resampler = TiledResampler::new(rate, baseband, if rate < baseband { 24 } else { 5 });
+        let quadrature = tuned.map(|(tuner, mixer)| {
+            let (tracker, resampled) = Default::default();
+            Quadrature { tuner, mixer, resampler: resampler.clone(), tracker, resampled }
         });
-        let block_len = quadrature.as_ref().map_or(ENVELOPE_BLOCK, |stages| 2 * stages.search.block_len());
-        Self { rate, block: Vec::new(), block_len, samples_done: 0, mended: 0, resampler, quadrature }
+        Self {
+            blocks,
+            stages: Stages { rate, position: 0, waiting: Planar::default(), resampler, quadrature },
+        }
     }
 
-    /// How many samples have been converted.
+    /// Makes the input start at this sample of a stream. Returns the index of the first sample of baseband.
+    pub fn start_at(&mut self, sample: u64) -> u64 {
+        self.stages.position = sample;
+        if let Some(quadrature) = &mut self.stages.quadrature {
+            quadrature.resampler.start_at(sample);
+        }
+        self.stages.resampler.start_at(sample)
+    }
+
+    /// Takes the next blocks' tunings from here.
+    pub fn follow(&mut self, tunings: &[Tuning]) {
+        if let Some(quadrature) = &mut self.stages.quadrature {
+            quadrature.tuner = Tuner::Planned(tunings.iter().copied().collect());
+        }
+    }
+
+    /// The stream index of the next sample to be converted.
     pub fn samples(&self) -> u64 {
-        self.samples_done
-    }
-
-    /// How many values were not usable numbers.
-    pub fn mended(&self) -> u64 {
-        self.mended
+        self.stages.position
     }
 
     /// Takes values from the front of `values` until a block is full, and then converts it and returns true.
     pub fn process(&mut self, values: &mut &[f32], out: &mut Baseband) -> bool {
-        let (taken, rest) = values.split_at(values.len().min(self.block_len - self.block.len()));
-        self.block.extend_from_slice(taken);
-        *values = rest;
-        let full = self.block.len() == self.block_len;
-        if full {
-            self.convert(out);
+        let is_full = self.blocks.fill(values);
+        if is_full {
+            self.blocks.drain(|block| self.stages.convert(block, out));
         }
-        full
+        is_full
     }
 
     pub fn finish(&mut self, out: &mut Baseband) {
-        self.convert(out);
-        let Some(stages) = &mut self.quadrature else { return self.resampler.finish(&mut out.samples.i) };
+        self.blocks.drain(|block| self.stages.convert(block, out));
+        let Stages { waiting, resampler, quadrature, .. } = &mut self.stages;
+        let Some(stages) = quadrature else { return resampler.finish(&mut waiting.i, &mut out.samples.i) };
         stages.resampled.clear();
-        self.resampler.finish(&mut stages.resampled.i);
-        stages.resampler.finish(&mut stages.resampled.q);
+        resampler.finish(&mut waiting.i, &mut stages.resampled.i);
+        stages.resampler.finish(&mut waiting.q, &mut stages.resampled.q);
         stages.tracker.process(&stages.resampled, &mut out.samples);
         stages.tracker.finish(&mut out.samples);
     }
+}
 
-    fn convert(&mut self, out: &mut Baseband) {
-        let channels = if self.quadrature.is_some() { 2 } else { 1 };
-        let count = self.block.len() / channels;
-        self.mended += mend(&mut self.block, channels) as u64;
-        if let Some(stages) = &mut self.quadrature {
-            let samples: &[Complex32] = bytemuck::cast_slice(&self.block[..2 * count]);
-            let tuning = stages.search.process(samples);
-            if (tuning.dc - stages.dc).norm() > 0.9 * tuning.dc.norm().max(stages.dc.norm()) {
-                out.dc_jumps.push(self.rate.duration_of(self.samples_done).into());
-            }
-            stages.dc = tuning.dc;
-            stages.mixer.tune(tuning);
-            // Pieces of this size stay in the first-level cache from one stage to the next.
-            for piece in samples.chunks(2048) {
-                stages.mixed.clear();
-                stages.resampled.clear();
-                stages.mixer.process(piece, &mut stages.mixed);
-                self.resampler.process(&stages.mixed.i, &mut stages.resampled.i);
-                stages.resampler.process(&stages.mixed.q, &mut stages.resampled.q);
+impl Stages {
+    fn convert(&mut self, block: &[f32], out: &mut Baseband) {
+        let Some(stages) = &mut self.quadrature else {
+            self.waiting.i.extend_from_slice(block);
+            self.position += block.len() as u64;
+            return self.resampler.process(&mut self.waiting.i, &mut out.samples.i);
+        };
+        let (samples, before): (&[Complex32], _) = (bytemuck::cast_slice(block), stages.mixer.tuning());
+        let tuning = match &mut stages.tuner {
+            Tuner::Search(search) => search.process(samples),
+            Tuner::Planned(tunings) => tunings.pop_front().unwrap_or(before),
+        };
+        if (tuning.dc - before.dc).norm() > 0.9 * tuning.dc.norm().max(before.dc.norm()) {
+            out.dc_jumps.push(self.rate.duration_of(self.position).into());
+        }
+        stages.mixer.tune(tuning);
+        // Small pieces leave the resampler little to move down after each tile.
+        for piece in samples.chunks(2048) {
+            stages.resampled.clear();
+            stages.mixer.process(piece, &mut self.waiting);
+            self.resampler.process(&mut self.waiting.i, &mut stages.resampled.i);
+            stages.resampler.process(&mut self.waiting.q, &mut stages.resampled.q);
+            if !stages.resampled.i.is_empty() {
                 stages.tracker.process(&stages.resampled, &mut out.samples);
             }
-        } else {
-            self.resampler.process(&self.block, &mut out.samples.i);
         }
-        self.samples_done += count as u64;
-        self.block.clear();
+        self.position += samples.len() as u64;
     }
 }

@@ -12,6 +12,9 @@ pub trait Line {
     /// Adapts to the signal, given that it holds `one` over `len` from `at`.
     fn learn(&mut self, at: Cycles, len: Cycles, one: bool);
 
+    /// The variance of [`Self::soft`] over `len`.
+    fn noise(&self, len: Cycles) -> f32;
+
     /// The power of the modulation.
     fn power(&self) -> f32;
 

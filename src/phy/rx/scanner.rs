@@ -1,15 +1,15 @@
 //! Walks the baseband, runs the demodulators where the watch raises an alarm, and picks among their readings.
 
+use super::baseband::Baseband;
 use super::details::Inspector;
 use super::field::FieldTracker;
-use super::front_end::Baseband;
 use super::noise::MEMORY_SPANS;
 use super::scene::{Candidate, Proof, Scene};
 use super::signal::{SAMPLE, Signal};
 use super::watch::{Look, SPAN, Watch};
 use crate::phy::cycles::Cycles;
-use crate::phy::{a, b, f, v};
-use crate::{Event, Fault, FieldChange, Status};
+use crate::phy::{a, b, delays, f, v};
+use crate::{Event, Fault, FieldChange, Status, Tech};
 
 /// Signal kept in hand beyond the watch. Most frames fit, and so are demodulated once.
 const LOOKAHEAD: Cycles = Cycles::from_micros(6_000.0);
@@ -19,8 +19,8 @@ const LONGEST_WAIT: Cycles = Cycles::from_micros(40_000.0);
 const LONGEST_FRAME: Cycles = Cycles::from_micros(500_000.0);
 /// Signal kept behind the watch, for demodulators that look back for a frame's start.
 const LOOKBACK: Cycles = Cycles::from_micros(2_500.0);
-/// A weak frame raises the alarm up to this long after it starts.
-const LATE_ALARM: Cycles = Cycles(4.0 * SPAN.0);
+/// A reply that is due is looked for this far on each side of its time, alarm or not.
+const PUNCTUAL: Cycles = Cycles(2.0 * SPAN.0);
 
 /// A frame with no CRC is known to be whole only if the capture holds this much on both sides of it.
 const IDLE: Cycles = Cycles::from_micros(25.0);
@@ -36,13 +36,25 @@ struct Inquiry {
     wait_for: Cycles,
 }
 
+/// All that decides a scanner's further events, beside the signal and its field tracker.
+#[derive(PartialEq)]
+pub struct State {
+    watch: Watch,
+    sessions: (a::Session, f::Session),
+    /// What has been searched, and what is clear.
+    times: [Cycles; 2],
+    due: Option<(Tech, Cycles)>,
+    dc_jumps: Vec<Cycles>,
+}
+
 /// Turns baseband into events, in order of time.
 #[derive(Default)]
 pub struct Scanner {
     inspector: Inspector,
     watch: Watch,
-    primed: bool,
-    field: FieldTracker,
+    /// Where the watch began, once it has.
+    started: Option<Cycles>,
+    pub field: FieldTracker,
     nfc_a: a::Session,
     nfc_f: f::Session,
     /// Frame starts before this time have been searched for.
@@ -51,6 +63,8 @@ pub struct Scanner {
     outlined: Cycles,
     /// The end of the last good frame.
     clear: Cycles,
+    /// When the reply to it would start.
+    due: Option<(Tech, Cycles)>,
     inquiry: Option<Inquiry>,
     /// A damaged frame, kept back in case it is a misreading that covers a good one.
     doubtful: Option<Candidate>,
@@ -61,6 +75,32 @@ impl Scanner {
         Self { inspector, ..Self::default() }
     }
 
+    /// A scanner for a part of a stream, whose baseband starts at this sample.
+    pub fn for_part(inspector: Inspector, first: u64) -> Self {
+        let mut scanner = Self { field: FieldTracker::logging(), ..Self::new(inspector) };
+        scanner.watch.skip_to(SAMPLE * first as f64);
+        scanner
+    }
+
+    /// The state, less what is too old to matter, unless a frame is pending or the signal behind the watch is too short.
+    pub fn state(&self, baseband: &Baseband) -> Option<State> {
+        let horizon = self.watch.position() - LOOKBACK;
+        // The phase tracker needs some spans to settle.
+        let is_settled = horizon > self.started? + SPAN * 4.0;
+        (is_settled && self.inquiry.is_none() && self.doubtful.is_none()).then(|| {
+            let mut sessions = (self.nfc_a.clone(), self.nfc_f.clone());
+            sessions.0.forget_before(horizon);
+            sessions.1.forget_before(horizon);
+            State {
+                watch: self.watch.clone(),
+                sessions,
+                times: [self.searched, self.clear].map(|time| time.max(horizon)),
+                due: self.due.filter(|&(_, due)| due > horizon),
+                dc_jumps: baseband.dc_jumps.clone(),
+            }
+        })
+    }
+
     /// A scanner for the samples after a skip.
     pub fn resumed(&self) -> Self {
         Self { nfc_a: self.nfc_a.resumed(), ..Self::new(self.inspector) }
@@ -69,57 +109,76 @@ impl Scanner {
     /// Appends the events that `baseband` settles and drops the samples that are done with.
     /// `ended` says that no more will come.
     pub fn process(&mut self, baseband: &mut Baseband, ended: bool, events: &mut Vec<Event>) {
-        let signal = Signal::new(&baseband.samples, baseband.first);
+        if !baseband.summarise() && !ended {
+            return;
+        }
+        let mut dc_jumps = std::mem::take(&mut baseband.dc_jumps);
+        let signal = Signal::new(baseband);
         self.inspector.outline(&signal, &mut self.outlined, ended, events);
         let margin = if ended { SPAN } else { LOOKAHEAD };
-        while self.settle_inquiry(&signal, ended, events) && self.watch.position() + margin <= signal.end() {
-            if !std::mem::replace(&mut self.primed, true) {
+        while self.inquiry.is_none_or(|inquiry| self.settle(inquiry, &signal, ended, events))
+            && self.watch.position() + margin <= signal.end()
+        {
+            if self.started.is_none() {
+                self.started = Some(self.watch.position());
                 self.watch.prime(&signal);
             }
             // The phase tracker spreads a jump over the spans beside it.
-            baseband.dc_jumps.retain(|&jump| jump + SPAN * 2.0 > self.watch.position());
-            if baseband.dc_jumps.first().is_some_and(|&jump| jump < self.watch.position() + SPAN) {
+            if !dc_jumps.is_empty() {
+                dc_jumps.retain(|&jump| jump + SPAN * 2.0 > self.watch.position());
+            }
+            if dc_jumps.first().is_some_and(|&jump| jump < self.watch.position() + SPAN) {
                 self.field.restart();
             }
             let look = self.look(&signal, events);
-            if look.alarm && look.at + SPAN > self.searched {
-                let from = self.searched.max(look.at - LATE_ALARM);
+            let overdue = self
+                .due
+                .map(|(_, due)| due - PUNCTUAL)
+                .filter(|&from| (from..from + SPAN).contains(&(look.at - PUNCTUAL)));
+            let earliest = [look.alarm, overdue].into_iter().flatten().reduce(Cycles::min);
+            if let Some(earliest) = earliest.filter(|_| look.at + SPAN > self.searched) {
+                let from = self.searched.max(earliest);
                 self.inquiry = Some(Inquiry { from, to: look.at + SPAN * 2.0, wait_for: from });
             }
         }
         if ended {
             self.release_doubtful(events);
         }
-        let done = ((self.watch.position() - LOOKBACK) / SAMPLE) as u64;
-        let done = done.saturating_sub(baseband.first).min(baseband.samples.i.len() as u64);
+        baseband.dc_jumps = dc_jumps;
         // Moving the rest down costs less the less often it is done.
-        if done as f64 > 3.0 * (LOOKAHEAD / SAMPLE) {
-            baseband.samples.discard(done as usize);
-            baseband.first += done;
-        }
+        baseband.discard_before(self.watch.position() - LOOKBACK, LOOKAHEAD * 4.0);
     }
 
+    #[inline]
     fn look(&mut self, signal: &Signal, events: &mut Vec<Event>) -> Look {
         let look = self.watch.look(signal);
         if self.doubtful.as_ref().is_some_and(|frame| frame.end() < look.at) {
             self.release_doubtful(events);
         }
-        if let Some(change) = self.field.update(signal, &self.watch.noise(signal), &look) {
+        if let Some(change) = self.field.update(signal, &look) {
             self.report_field(change, events);
         }
         look
     }
 
     /// Returns false if the inquiry needs more signal first.
-    fn settle_inquiry(&mut self, signal: &Signal, ended: bool, events: &mut Vec<Event>) -> bool {
-        let Some(Inquiry { from, to, wait_for }) = self.inquiry else { return true };
+    fn settle(
+        &mut self,
+        Inquiry { from, to, wait_for }: Inquiry,
+        signal: &Signal,
+        ended: bool,
+        events: &mut Vec<Event>,
+    ) -> bool {
         if !ended && signal.end() < wait_for {
             return false;
         }
         let seen = signal.end() - from;
-        signal.begin_attempt(ended || seen >= LONGEST_FRAME);
+        let noise = self.watch.noise(signal);
+        signal.begin_attempt(ended || seen >= LONGEST_FRAME, noise.spurs);
+        let due = self.due.filter(|&(_, due)| (from - SPAN..to + SPAN).contains(&due));
+        let (finest, may_repair) = (self.inspector.resolution * 2.0, self.inspector.details.repair);
         let reading =
-            self.demodulate(&Scene { signal, noise: self.watch.noise(signal), from, to, clear: self.clear });
+            self.demodulate(&Scene { signal, noise, from, to, clear: self.clear, due, finest, may_repair });
         if signal.must_retry() {
             let wait_for = signal.end() + (seen * 4.0).min(LONGEST_WAIT);
             self.inquiry = Some(Inquiry { from, to, wait_for });
@@ -127,8 +186,8 @@ impl Scanner {
         }
         if let Some(start) = reading.as_ref().map(Candidate::start).filter(|&start| start > to) {
             // One demodulator has seen further than the scene, and the others must get their say.
-            self.inquiry = Some(Inquiry { from, to: start + SPAN, wait_for });
-            return self.settle_inquiry(signal, ended, events);
+            let wider = *self.inquiry.insert(Inquiry { from, to: start + SPAN, wait_for });
+            return self.settle(wider, signal, ended, events);
         }
         (self.inquiry, self.searched) = (None, to);
         if let Some(mut reading) = reading {
@@ -137,7 +196,7 @@ impl Scanner {
                 (reading.proof, reading.reception.status) =
                     (Proof::Failed, Status::Damaged(vec![Fault::Framing]));
             }
-            self.inspector.inspect(signal, &self.watch.noise(signal), &mut reading.reception);
+            self.inspector.inspect(signal, &noise, &mut reading.reception);
             self.accept(signal, reading, events);
         }
         true
@@ -178,6 +237,8 @@ impl Scanner {
         } else {
             (self.clear, self.searched) = (reading.end(), reading.end());
             self.watch.skip_to(reading.end());
+            let frame = &reading.reception.frame;
+            self.due = delays::reply_due(frame).map(|delay| (frame.tech, reading.end() + delay));
             self.report_frame(reading, events);
         }
     }

@@ -1,15 +1,21 @@
 //! What a demodulator is given, and what it hands back.
 
 use super::noise::Noise;
-use super::signal::Signal;
+use super::repair::repair;
+use super::signal::{Signal, Tone};
 use crate::phy::cycles::Cycles;
-use crate::{Fault, Frame, Reception, Status};
+use crate::{Fault, Frame, Reception, Status, Tech};
 
 /// The SNR below which a frame that fails its checks is more likely noise. Noise scores about 3 dB,
 /// and more by chance the fewer bits there are.
 fn plausible_db(bits: usize) -> f32 {
     5.0 + 18.0 / (bits.max(8) as f32).sqrt()
 }
+
+/// Below this SNR a reading is more likely of another mode than of its own, and its doubts mean nothing.
+const REPAIRABLE_DB: f32 = 5.5;
+/// How much less clear a reply may be if it is just what was expected.
+const EXPECTED_DB: f32 = 3.0;
 
 /// A place where a frame may start.
 pub struct Scene<'a> {
@@ -21,6 +27,44 @@ pub struct Scene<'a> {
     pub to: Cycles,
     /// The end of the last good frame. Nothing new starts before it.
     pub clear: Cycles,
+    /// When the reply to that frame would start, if the standard says and the scene holds that time.
+    pub due: Option<(Tech, Cycles)>,
+    /// The highest frequency of modulation that the stream holds, as its period.
+    pub finest: Cycles,
+    pub may_repair: bool,
+}
+
+impl Scene<'_> {
+    /// When a reply in `tech` is due.
+    pub fn due(&self, tech: Tech) -> Option<Cycles> {
+        self.due.filter(|due| due.0 == tech).map(|due| due.1)
+    }
+
+    /// Whether to look for a reply that has lost its subcarrier: the band is too narrow for `tone`, or a reply is due.
+    pub fn may_lack(&self, tech: Tech, tone: Tone) -> bool {
+        self.finest > tone.period() * 0.9 || self.due(tech).is_some()
+    }
+
+    /// `reading`, repaired if it is damaged and that is allowed. `softs` holds its decisions in the order of its
+    /// data, each byte's lowest bit first, and in NFC-A then its parity bit. There a one is positive.
+    pub fn repaired(&self, reading: Option<Candidate>, softs: &[f32]) -> Option<Candidate> {
+        let mut reading = reading?;
+        let Reception { frame, status, repaired_bits, snr_db, .. } = &mut reading.reception;
+        let has_parity = frame.tech == Tech::A;
+        let is_mendable = status.faults().iter().all(|fault| matches!(fault, Fault::Crc | Fault::Parity))
+            && frame.data.len() > 2
+            && *snr_db >= Some(REPAIRABLE_DB)
+            && softs.len() == frame.data.len() * (8 + usize::from(has_parity));
+        if self.may_repair && reading.proof == Proof::Failed && is_mendable {
+            let is_even = |byte: &[f32]| byte.iter().filter(|&&soft| soft > 0.0).count() % 2 == 0;
+            let bad: Option<Vec<bool>> = has_parity.then(|| softs.chunks(9).map(is_even).collect());
+            let snr = 10f32.powf(0.1 * snr_db.unwrap_or(0.0));
+            if let Some(flipped) = repair(frame.tech, &mut frame.data, softs, snr, bad.as_deref()) {
+                (*status, *repaired_bits, reading.proof) = (Status::Ok, flipped, Proof::Crc);
+            }
+        }
+        Some(reading)
+    }
 }
 
 /// How far a frame's checks can be trusted, from least to most.
@@ -42,6 +86,8 @@ pub struct Candidate {
     /// The modulation that this reading explains, as power times carrier cycles. Among readings with
     /// no CRC to decide, the likeliest is the one that explains most.
     pub energy: f32,
+    /// Whether it is of the length that the last command calls for, starts when that is due, and has good parity.
+    pub is_expected: bool,
 }
 
 /// The extent and strength of a demodulated frame.
@@ -55,25 +101,31 @@ pub struct Measures {
 }
 
 impl Candidate {
-    /// A reading, unless it is both damaged and no clearer than noise.
-    pub fn new(frame: Frame, status: Status, measures: Measures) -> Option<Self> {
+    pub fn new(frame: Frame, status: Status, measures: Measures) -> Self {
         let Measures { start, end, power, snr_db } = measures;
         let proof = match status {
             Status::Ok if frame.tech.crc_matches(&frame.data) => Proof::Crc,
             Status::Ok | Status::Encrypted => Proof::Form,
             Status::Damaged(_) => Proof::Failed,
         };
-        let plausible = proof == Proof::Crc || snr_db >= plausible_db(frame.bits);
+
         let reception = Reception {
             snr_db: Some(snr_db),
             ..Reception::new(frame, start.max(Cycles(0.0)).into(), end.into(), status)
         };
         let energy = power * (end - start).0 as f32;
-        plausible.then_some(Self { reception, proof, energy })
+        Self { reception, proof, energy, is_expected: false }
+    }
+
+    /// Whether it has a good CRC, or is clearer than noise.
+    pub fn is_plausible(&self) -> bool {
+        let least =
+            plausible_db(self.reception.frame.bits) - if self.is_expected { EXPECTED_DB } else { 0.0 };
+        self.proof == Proof::Crc || self.reception.snr_db >= Some(least)
     }
 
     /// A reading of a frame that ends in a CRC. `well_framed` says whether its delimiters were in order.
-    pub fn checked(frame: Frame, well_framed: bool, measures: Measures) -> Option<Self> {
+    pub fn checked(frame: Frame, well_framed: bool, measures: Measures) -> Self {
         let crc = (!frame.tech.crc_matches(&frame.data)).then_some(Fault::Crc);
         let status = Status::from_faults((!well_framed).then_some(Fault::Framing).into_iter().chain(crc));
         Self::new(frame, status, measures)
@@ -106,10 +158,10 @@ impl Candidate {
         !again && self.beats(earlier)
     }
 
-    /// The best of some readings. It stops drawing them at the first good CRC.
+    /// The best of the readings that are plausible. It stops drawing them at the first good CRC.
     pub fn best(readings: impl IntoIterator<Item = Option<Self>>) -> Option<Self> {
         let mut best: Option<Self> = None;
-        for reading in readings.into_iter().flatten() {
+        for reading in readings.into_iter().flatten().filter(Self::is_plausible) {
             if reading.proof == Proof::Crc {
                 return Some(reading);
             }

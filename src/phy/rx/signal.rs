@@ -6,6 +6,9 @@ use std::sync::LazyLock;
 
 use nfcscope_dsp::{Correlator, Integrator, Planar};
 
+use super::baseband::{Baseband, Summary};
+use super::noise::Spurs;
+
 use crate::phy::cycles::Cycles;
 use crate::phy::vector::{Sidebands, Vector};
 
@@ -35,6 +38,15 @@ impl Tone {
             Self::Fc28 => 28,
             Self::Fc32 => 32,
             Self::Fc64 => 64,
+        }
+    }
+
+    /// Which of the three bands that are watched it lies in.
+    pub const fn band(self) -> usize {
+        match self {
+            Self::Fc16 => 0,
+            Self::Fc28 | Self::Fc32 => 1,
+            Self::Fc64 => 2,
         }
     }
 
@@ -87,18 +99,29 @@ static FILTERS: LazyLock<Filters> = LazyLock::new(|| Filters {
 /// ends any frame, and reading past its end is remembered. So a demodulator is straight-line code that
 /// never checks for samples: its caller discards the result and runs it again when there are more.
 pub struct Signal<'a> {
+    pub baseband: &'a Baseband,
     samples: &'a Planar,
     /// The stream index of the first sample.
     first: u64,
     filters: &'static Filters,
+    spurs: Cell<Spurs>,
     starved: Cell<bool>,
     /// Whether to make do with these samples, rather than wait for more.
     last_chance: Cell<bool>,
 }
 
 impl<'a> Signal<'a> {
-    pub fn new(samples: &'a Planar, first: u64) -> Self {
-        Self { samples, first, filters: &FILTERS, starved: Cell::new(false), last_chance: Cell::new(false) }
+    pub fn new(baseband: &'a Baseband) -> Self {
+        let (spurs, starved, last_chance) = Default::default();
+        Self {
+            baseband,
+            samples: &baseband.samples,
+            first: baseband.first,
+            filters: &FILTERS,
+            spurs,
+            starved,
+            last_chance,
+        }
     }
 
     /// The time after the last sample.
@@ -119,7 +142,9 @@ impl<'a> Signal<'a> {
     }
 
     /// Starts an attempt to demodulate, which is the last one or else may be repeated with more samples.
-    pub fn begin_attempt(&self, last: bool) {
+    /// The sidebands that `spurs` cover read as zero in it.
+    pub fn begin_attempt(&self, last: bool, spurs: Spurs) {
+        self.spurs.set(spurs);
         self.starved.set(false);
         self.last_chance.set(last);
     }
@@ -127,6 +152,23 @@ impl<'a> Signal<'a> {
     /// Whether this attempt has read past the end and will be repeated, so that further work is wasted.
     pub fn must_retry(&self) -> bool {
         self.starved.get() && !self.last_chance.get()
+    }
+
+    /// What the cell with this index in the stream holds.
+    #[inline]
+    pub fn cell(&self, index: i64) -> Summary {
+        self.baseband.cell(index).unwrap_or_else(|edge| {
+            self.starved.set(
+                self.starved.get() || index as f64 * super::baseband::CELL.0 > SAMPLE.0 * self.first as f64,
+            );
+            edge
+        })
+    }
+
+    /// What is left of `tone` beside a spur.
+    #[inline]
+    pub fn usable(&self, tone: Tone, sidebands: Sidebands) -> Sidebands {
+        self.spurs.get().remove(tone, sidebands)
     }
 
     /// The carrier's mean amplitude over `len` from `at`.
@@ -145,7 +187,7 @@ impl<'a> Signal<'a> {
         let Some([i, q]) = self.correlate(&self.filters.tones[tone as usize], at, len) else {
             return Vector::ZERO;
         };
-        Vector([i[0], i[1], q[0], q[1]])
+        self.usable(tone, Vector([i[0], i[1], q[0], q[1]]))
     }
 
     /// The mean, `tone` and its second harmonic over `len`, a whole number of the tone's periods.
@@ -153,7 +195,7 @@ impl<'a> Signal<'a> {
         match self.correlate(&self.filters.loads[tone as usize], at, len) {
             Some([i, q]) => Load {
                 mean: Vector([i[0], q[0]]),
-                fundamental: Vector([i[1], i[2], q[1], q[2]]),
+                fundamental: self.usable(tone, Vector([i[1], i[2], q[1], q[2]])),
                 harmonic: Vector([i[3], i[4], q[3], q[4]]),
             },
             None => Load { mean: self.mean(at, len), fundamental: Vector::ZERO, harmonic: Vector::ZERO },
@@ -162,7 +204,7 @@ impl<'a> Signal<'a> {
 
     /// The mean products of I and of Q with some waveforms, unless the samples are missing.
     #[inline]
-    pub fn correlate<const N: usize>(
+    fn correlate<const N: usize>(
         &self,
         with: &Correlator<N>,
         at: Cycles,
@@ -216,8 +258,8 @@ mod tests {
     #[test]
     fn a_steady_tone_reads_the_same_anywhere_and_ignores_the_carrier() {
         let i = (1000..1200).map(|n| 5.0 + 0.1 * Tone::Fc16.wave(1, n)[1]).collect();
-        let samples = Planar { i, q: Vec::new() };
-        let signal = Signal::new(&samples, 1000);
+        let baseband = Baseband::of(i, 1000);
+        let signal = Signal::new(&baseband);
         for at in [2000.0, 2006.3, 2111.0] {
             let tone = signal.tone(Tone::Fc16, Cycles(at), Cycles(64.0));
             assert!((tone - Vector([0.0, 0.1, 0.0, 0.0])).size() < 1e-5);
@@ -227,8 +269,8 @@ mod tests {
 
     #[test]
     fn levels_weigh_partial_samples_and_reading_past_the_end_is_noticed() {
-        let samples = Planar { i: vec![0.0, 0.0, 1.0, 1.0, 1.0, 1.0], q: Vec::new() };
-        let signal = Signal::new(&samples, 0);
+        let baseband = Baseband::of(vec![0.0, 0.0, 1.0, 1.0, 1.0, 1.0], 0);
+        let signal = Signal::new(&baseband);
         assert_eq!(signal.level(Cycles(2.0), Cycles(4.0)), 0.75);
         assert!(!signal.must_retry());
         assert_eq!(signal.level(Cycles(100.0), Cycles(4.0)), 1.0);

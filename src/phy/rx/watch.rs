@@ -2,22 +2,29 @@
 
 use std::collections::VecDeque;
 
-use nfcscope_dsp::Correlator;
-
-use super::noise::{Bands, Floor, MEMORY_SPANS, Noise};
+use super::baseband::{CELL, Summary};
+use super::noise::{Bands, Estimate, Floor, MEMORY_SPANS, Noise, Spurs, sides};
 use super::signal::{Signal, Tone};
 use crate::phy::cycles::Cycles;
-use crate::phy::vector::{Sidebands, Vector};
+use crate::phy::vector::Vector;
 
+const SPAN_CELLS: u64 = 4;
 /// The stretch that one look covers, 18.9 µs.
-pub const SPAN: Cycles = Cycles(256.0);
+pub const SPAN: Cycles = Cycles(CELL.0 * SPAN_CELLS as f64);
+const TONES: [Tone; 3] = [Tone::Fc16, Tone::Fc32, Tone::Fc64];
 
-/// Power over the floor that noise alone reaches about once in 10^5 spans: in a tone of an envelope,
-/// in a tone of I/Q, and in the step. They differ because these have two, four and one components.
-const ENVELOPE_TONE_ALARM: f32 = 12.0;
-const IQ_TONE_ALARM: f32 = 7.5;
+/// Power over the floor that noise alone reaches about once in 10^5 spans: in a tone with two components,
+/// in one with four, and in a level.
+const ONE_SIDED_ALARM: f32 = 12.0;
+const TWO_SIDED_ALARM: f32 = 7.5;
 const STEP_ALARM: f32 = 22.0;
 
+/// A carrier wanders by more than its noise. These shares of it are less than any frame's first step, and any pause.
+const LEAST_STEP: f32 = 0.004;
+const LEAST_DIP: f32 = 0.03;
+
+/// A weak frame raises the alarm up to this many spans after it starts, beside those that were summed to hear it.
+const LATE: u64 = 2;
 /// After this many loud spans in a row, only a further rise in power by this factor is an alarm.
 const LASTING: usize = 8;
 const RISE: f32 = 6.0;
@@ -30,87 +37,115 @@ const DYNAMIC_RANGE: f32 = 2e-4;
 #[derive(Debug, Clone, Copy)]
 pub struct Look {
     pub at: Cycles,
-    /// The carrier's mean amplitude.
+    /// The carrier's mean amplitude, and the variance that noise gives it.
     pub level: f32,
-    /// Whether some band stands out from its floor.
-    pub alarm: bool,
+    pub variance: f32,
+    /// If some band stands out from its floor, the earliest that the cause may have started.
+    pub alarm: Option<Cycles>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 struct Measurement {
-    level: f32,
-    tones: [Sidebands; 3],
+    /// The sum of its cells.
+    whole: Summary,
+    /// The level in the last cell, and in each of the last four spans.
+    last_cell: f32,
+    levels: [f32; 4],
 }
 
 /// Measures the level and three tones in each span, against a tracked floor.
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Watch {
-    correlator: Correlator<7>,
-    at: Cycles,
+    /// The index of the next span.
+    index: u64,
     previous: Option<Measurement>,
+    /// The last sums of four spans, the latest first, and the same for those that end two spans earlier.
+    fours: [[Summary; 3]; 2],
+    /// The last pair of spans that ended at an odd index.
+    pair: Summary,
+    /// Whether they stood out when summed.
+    is_humming: bool,
     floor: Floor,
     /// The power in each of the spans for which the alarm has been ringing, up to `LASTING` of them.
     ringing: VecDeque<Bands>,
 }
 
-impl Default for Watch {
-    fn default() -> Self {
-        let correlator = Correlator::new(32, |n| {
-            let [a, b, c] = [Tone::Fc16, Tone::Fc32, Tone::Fc64].map(|tone| tone.wave(1, n));
-            [a[0], a[1], b[0], b[1], c[0], c[1], 1.0]
-        });
-        Self {
-            correlator,
-            at: Cycles(0.0),
-            previous: None,
-            floor: Floor::default(),
-            ringing: VecDeque::new(),
-        }
-    }
-}
-
 impl Watch {
     /// Where the next look starts.
     pub fn position(&self) -> Cycles {
-        self.at
+        SPAN * self.index as i64 as f64
     }
 
-    /// Learns the floor from the start of the stream ahead of time, so that a frame there is heard.
+    /// Learns the floor from the signal ahead, so that a frame at its very start is heard.
     pub fn prime(&mut self, signal: &Signal) {
-        while self.at + SPAN <= signal.end().min(SPAN * MEMORY_SPANS as f64) {
+        let start = self.position();
+        while self.position() + SPAN <= signal.end().min(start + SPAN * MEMORY_SPANS as f64) {
             self.look(signal);
         }
-        self.skip_to(Cycles(0.0));
+        self.skip_to(start);
     }
 
-    /// Continues from `at`, leaving what lies before it out of the floor.
+    /// Continues from the first span that starts at `at` or later, leaving what lies before it out of the floor.
     pub fn skip_to(&mut self, at: Cycles) {
-        (self.at, self.previous) = (at, None);
-        self.ringing.clear();
+        *self = Self {
+            index: (at / SPAN).ceil() as u64,
+            floor: std::mem::take(&mut self.floor),
+            ..Self::default()
+        };
     }
 
     /// Looks at the next span.
+    #[inline]
     pub fn look(&mut self, signal: &Signal) -> Look {
-        let at = self.at;
-        let [i, q] = signal.correlate(&self.correlator, at, SPAN).unwrap_or_default();
-        let now =
-            Measurement { level: i[6], tones: [0, 2, 4].map(|n| Vector([i[n], i[n + 1], q[n], q[n + 1]])) };
-        let before = self.previous.replace(now).unwrap_or(now);
-        let step = (now.level - before.level).powi(2);
+        let (at, index) = (self.position(), self.index);
+        let (whole, [a, b, c, d]) = signal.baseband.four_cells(SPAN_CELLS * index);
+        let level = 0.25 * whole.mean().0[0];
+        let floor = self.floor(level);
+        let before = self.previous.unwrap_or(Measurement { whole, last_cell: d, levels: [level; 4] });
+        let [w, x, y, z] = before.levels;
+        self.previous = Some(Measurement { whole, last_cell: d, levels: [level, w, x, y] });
 
-        let floor = self.floor(now.level).0;
-        let threshold = if signal.components() > 1.0 { IQ_TONE_ALARM } else { ENVELOPE_TONE_ALARM };
+        let [step, turn] = ((whole.mean() - before.whole.mean()) * 0.25).0.map(|change| change * change);
+        // A pause fills half a span at most, so a filter of its own length hears it 6 dB better than the step.
+        let lowest =
+            [a + b, b + c, c + d].into_iter().fold(before.last_cell + a, |x, y| if y < x { y } else { x });
+        let dip = 0.25 * ((w + x) + (y + z)) - 0.5 * lowest;
         // A subcarrier keeps its phase, so two spans together hear 3 dB more than one.
-        let tone_alarm =
-            (0..3).any(|band| 0.5 * (now.tones[band] + before.tones[band]).power() > threshold * floor[band]);
-        let [a, b, c] = now.tones.map(Vector::power);
-        let bands = Vector([a, b, c, step]);
-        self.floor.learn(bands);
-        self.at += SPAN;
-        let loud = tone_alarm || step > STEP_ALARM * floor[3];
-        if !loud {
+        let (pair, limits) = (whole + before.whole, Limits::of(signal, &floor));
+        let least_step = (LEAST_STEP * level).powi(2);
+        let is_loud = limits.exceeded(pair, 2.0, 3)
+            || step > (STEP_ALARM * floor.step).max(least_step)
+            || turn > (STEP_ALARM * floor.turn).max(least_step)
+            || dip > LEAST_DIP * level && dip * dip > 1.125 * STEP_ALARM * floor.step;
+        let hum = if index % 2 == 1 { self.hum(pair, limits) } else { None };
+
+        let [[upper16, lower16], [upper32, lower32]] =
+            [Tone::Fc16, Tone::Fc32].map(|tone| sides(whole.tone(tone) * 0.25));
+        let bands = Vector([upper16, lower16, upper32, lower32, whole.powers()[2] / 16.0, step, turn, 0.0]);
+        self.floor.learn(index, bands);
+        self.index += 1;
+        if !is_loud {
             self.ringing.clear();
         }
-        Look { at, level: now.level, alarm: loud && self.is_news(bands) }
+        let summed = hum.or((is_loud && self.is_news(bands)).then_some(2));
+        let alarm = summed.map(|spans| at - SPAN * (spans + LATE) as f64);
+        Look { at, level, variance: floor.tones[2] / (2.0 * signal.components()), alarm }
+    }
+
+    /// Sums the subcarriers for up to 12 spans, the SOF of NFC-V's low rate, to hear a reply that is too weak
+    /// for two. Returns how many spans it took, when it first stands out.
+    #[inline]
+    fn hum(&mut self, pair: Summary, limits: Limits) -> Option<u64> {
+        let fours = &mut self.fours[(self.index / 2 % 2) as usize];
+        *fours = [pair + std::mem::replace(&mut self.pair, pair), fours[0], fours[1]];
+        let eight = fours[0] + fours[1];
+        let sums = [(4, fours[0]), (8, eight), (12, eight + fours[2])];
+        let found = sums
+            .into_iter()
+            .find(|&(spans, sum)| limits.exceeded(sum, spans as f32, 2))
+            .map(|(spans, _)| spans);
+        let was_humming = std::mem::replace(&mut self.is_humming, found.is_some());
+        found.filter(|_| !was_humming)
     }
 
     /// Whether a loud span may hold a frame's start: it is among the first, or louder than those before.
@@ -121,18 +156,57 @@ impl Watch {
         }
         self.ringing.pop_front();
         let earlier = self.ringing.iter().take(LASTING / 2).copied().sum::<Bands>() * (2.0 / LASTING as f32);
-        bands.0.into_iter().zip(earlier.0).any(|(now, earlier)| now > RISE * earlier)
+        let merged = |Vector([a, b, c, d, fc64, step, turn, _]): Bands| [a + b, c + d, fc64, step + turn];
+        merged(bands).into_iter().zip(merged(earlier)).any(|(now, earlier)| now > RISE * earlier)
     }
 
     /// The noise around the last look.
     pub fn noise(&self, signal: &Signal) -> Noise {
-        let [a, b, c, _] = self.floor(self.previous.map_or(0.0, |last| last.level)).0;
-        Noise { densities: [a, b, c].map(|power| power * SPAN.0 as f32 / (2.0 * signal.components())) }
+        let Estimate { tones, spurs, .. } = self.floor(self.previous.map_or(0.0, |last| last.levels[0]));
+        Noise { densities: tones.map(|power| power * SPAN.0 as f32 / (2.0 * signal.components())), spurs }
     }
 
-    fn floor(&self, level: f32) -> Bands {
+    #[inline]
+    fn floor(&self, level: f32) -> Estimate {
         // The constant only keeps digital silence from dividing by zero.
         let least = (DYNAMIC_RANGE * level).powi(2) + 1e-30;
-        Vector(self.floor.mean().0.map(|power| power.max(least)))
+        let (floor, raised) = (self.floor.estimate, |power: f32| if power > least { power } else { least });
+        Estimate {
+            tones: floor.tones.map(raised),
+            step: raised(floor.step),
+            turn: raised(floor.turn),
+            ..floor
+        }
+    }
+}
+
+/// The power in each tone that is an alarm, for the sum of one span's cells.
+#[derive(Clone, Copy)]
+struct Limits {
+    powers: [f32; 3],
+    spurs: Spurs,
+}
+
+impl Limits {
+    #[inline]
+    fn of(signal: &Signal, floor: &Estimate) -> Self {
+        let factor = if signal.components() > 1.0 { TWO_SIDED_ALARM } else { ONE_SIDED_ALARM };
+        Self {
+            powers: floor.tones.map(|power| power * factor * SPAN_CELLS.pow(2) as f32),
+            spurs: floor.spurs,
+        }
+    }
+
+    /// Whether one of the first `bands` tones stands out in the sum of so many spans.
+    #[inline]
+    fn exceeded(self, sum: Summary, spans: f32, bands: usize) -> bool {
+        let mut powers = sum.powers();
+        if self.spurs != Spurs::default() {
+            for (power, tone) in powers.iter_mut().zip(TONES).filter(|(_, tone)| self.spurs.cover(*tone)) {
+                *power = self.spurs.remove(tone, sum.tone(tone)).power()
+                    * (2.0 * TWO_SIDED_ALARM / ONE_SIDED_ALARM);
+            }
+        }
+        (0..bands).any(|band| powers[band] > spans * self.powers[band])
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::phy::a;
 use crate::phy::cycles::Cycles;
-use crate::{Coding, Frame, Sender, Tech};
+use crate::{BitRate, Coding, Frame, Sender, Tech};
 
 /// Active mode: from a frame's last edge to its field falling, which is the end of communication and then t_CMD,OFF (Activity 3.2.1.3).
 pub const FIELD_HOLD: i64 = 576;
@@ -70,6 +70,16 @@ pub fn between(previous: &Frame, next: &Frame) -> i64 {
         // t1, and more than t2 (ISO 15693-3).
         _ => 4352 + idle_chips(previous) + idle_chips(next),
     }
+}
+
+/// When the reply to `command` starts as a rule, in the two modes whose standards set that to within a bit.
+pub fn reply_due(command: &Frame) -> Option<Cycles> {
+    let rate = match (command.tech, command.sender, command.rate) {
+        (Tech::A, Sender::Poller, BitRate::Kbps106) => BitRate::Kbps106,
+        (Tech::V, Sender::Poller, _) => BitRate::Kbps26,
+        _ => return None,
+    };
+    Some(Cycles(between(command, &Frame::new(command.tech, Sender::Listener, rate, Vec::new())) as f64))
 }
 
 /// NFC-F counts from bit boundaries, and a frame may start or end with an unmodulated half bit.

@@ -5,11 +5,13 @@ use crate::phy::bits::from_lsb_first;
 use crate::phy::cycles::Cycles;
 use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
 use crate::phy::rx::signal::{Signal, Tone};
-use crate::phy::rx::subcarrier::Track;
+use crate::phy::rx::track::Track;
 use crate::phy::tx::keying::{Action, Keying, LOAD_EDGE};
 use crate::{BitRate, Coding, Frame, Sender, Tech};
 
 const TIMING_GAIN: f32 = 0.06;
+/// The power of two chips of fc/28 over one component's variance that makes an SOF worth looking for.
+const SIGNIFICANT: f32 = 14.0;
 
 /// The subcarrier and the length in cycles of an "on" or "off" chip.
 fn chip_of(on: bool, rate: BitRate) -> (Tone, u32) {
@@ -50,11 +52,18 @@ impl Discriminator<'_> {
         let (chip, [(_, on_len), (_, off_len)]) = (self.chip(), self.chips);
         // The watch does not listen at fc/28, so a weak reply raises the alarm only when fc/32 starts.
         let (from, to) = ((scene.from - chip * 5.0).max(scene.clear), scene.to);
-        if !holds_steady(scene, Tone::Fc28, from, to + chip * 2.0, off_len) {
+        // The three chips of fc/32 that follow are the cheaper to look for.
+        let opens = |at: Cycles| {
+            let [on, off] = self.chips.map(|(tone, len)| self.signal.tone(tone, at, len * 2.0).power());
+            off > (2.0 * on).max(SIGNIFICANT * scene.noise.variance(Tone::Fc28, off_len * 2.0))
+        };
+        if !holds_steady(scene, from + chip * 3.0, to + chip * 5.0, on_len)
+            || !from.up_to(to + chip, chip).any(opens)
+        {
             return None;
         }
-        let [on, off] = [(Tone::Fc32, 64.0), (Tone::Fc28, 84.0)]
-            .map(|(tone, step)| Track::new(self.signal, tone, from, to + chip * 8.0, Cycles(step)));
+        let [on, off] =
+            [Tone::Fc32, Tone::Fc28].map(|tone| Track::tone(self.signal, tone, from, to + chip * 8.0));
         let likeness = |at: Cycles| {
             let contrast = |n: usize| {
                 on.over(at + chip * n as f64, on_len).size() - off.over(at + chip * n as f64, off_len).size()
@@ -67,7 +76,13 @@ impl Discriminator<'_> {
             |at: Cycles, n: usize| self.contrast(at + chip * n as f64) * if SOF[n] { 1.0 } else { -1.0 };
         let contrasts: [f32; 8] = std::array::from_fn(|n| signed(near, n));
         let size = contrasts.iter().sum::<f32>() / 8.0;
-        if size <= 0.0 || contrasts.iter().any(|&contrast| contrast < 0.3 * size) {
+        // In noise one chip may fall short by chance.
+        let slack = 2.0 * scene.noise.variance(Tone::Fc32, chip).sqrt();
+        let short = contrasts.iter().filter(|&&contrast| contrast < 0.3 * size);
+        if size <= slack
+            || short.clone().count() > 1
+            || short.clone().any(|&contrast| contrast < 0.3 * size - slack)
+        {
             return None;
         }
         let at_edges = |at: Cycles| [0, 2, 3, 5, 6, 7].into_iter().map(|n| signed(at, n)).sum();
@@ -82,9 +97,8 @@ pub fn read(scene: &Scene, rate: BitRate) -> Option<Candidate> {
     let discriminator = Discriminator { signal: scene.signal, chips };
     let chip = discriminator.chip();
     let (start, mut size) = discriminator.find_sof(scene)?;
-    let (mut at, mut data, mut scatter, least) =
-        (start + chip * 8.0, Vec::new(), Scatter::default(), 0.2 * size);
-    let end = loop {
+    let (mut at, mut data, mut sizes, least) = (start + chip * 8.0, Vec::new(), Vec::new(), 0.2 * size);
+    let mut end = loop {
         let (byte_start, mut softs) = (at, [0.0; 8]);
         for soft in &mut softs {
             *soft = 0.5 * (discriminator.contrast(at) - discriminator.contrast(at + chip)) / size;
@@ -98,12 +112,24 @@ pub fn read(scene: &Scene, rate: BitRate) -> Option<Candidate> {
             break byte_start + chip * 8.0;
         }
         size *= 1.0 + 0.3 * (clarity - 1.0);
-        softs.iter().for_each(|soft| scatter.add(soft.abs()));
+        sizes.extend(softs.map(f32::abs));
         data.push(from_lsb_first(softs.iter().map(|&soft| soft < 0.0)));
     };
+    // In noise the EOF may pass for one more byte.
+    if !Tech::V.crc_matches(&data) && data.split_last().is_some_and(|(_, rest)| Tech::V.crc_matches(rest)) {
+        data.pop();
+        sizes.truncate(8 * data.len());
+        end = end - chip * 16.0;
+    }
     if data.len() < 2 {
         return None;
     }
     let frame = Frame { coding: Coding::TwoSubcarriers, ..Frame::new(Tech::V, Sender::Listener, rate, data) };
-    Candidate::checked(frame, true, Measures { start, end, power: size * size, snr_db: scatter.snr_db() })
+    let measures = Measures {
+        start,
+        end,
+        power: size * size,
+        snr_db: sizes.iter().copied().collect::<Scatter>().snr_db(),
+    };
+    scene.repaired(Some(Candidate::checked(frame, true, measures)), &sizes)
 }

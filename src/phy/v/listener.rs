@@ -9,11 +9,13 @@
 use super::dual;
 use crate::phy::bits::{from_lsb_first, lsb_first};
 use crate::phy::cycles::Cycles;
-use crate::phy::rx::ook::{self, Code};
+use crate::phy::rx::baseband::CELL;
+use crate::phy::rx::ook::{self, Bit, Code, plain};
 use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
 use crate::phy::rx::signal::Tone;
-use crate::phy::rx::subcarrier::Track;
+use crate::phy::rx::track::Track;
 use crate::phy::tx::keying::{Action, Keying, LOAD_EDGE};
+use crate::phy::vector::Sidebands;
 use crate::{BitRate, Frame, Sender, Tech};
 
 pub const SOF: [bool; 8] = [false, false, false, true, true, true, false, true];
@@ -22,7 +24,6 @@ const EOF: [bool; 8] = [true, false, true, true, true, false, false, false];
 const T2: Cycles = Cycles(4192.0);
 /// The SOF's power over one component's variance that noise alone seldom reaches.
 const SIGNIFICANT: f32 = 30.0;
-const STEP: Cycles = Cycles(64.0);
 
 /// Every chip of a frame.
 pub fn chips(data: &[u8]) -> impl Iterator<Item = bool> {
@@ -43,68 +44,82 @@ pub fn demodulate(scene: &Scene) -> Option<Candidate> {
     Candidate::best(dual.chain(single))
 }
 
-/// Whether `tone` stands out and stays the same for two chips in a row, as it does at the start of an
+/// Whether fc/32 stands out and stays the same for two or three chips, as it does at the start of an
 /// SOF. This is far cheaper than the search for one, and other modulation seldom passes.
-pub fn holds_steady(scene: &Scene, tone: Tone, from: Cycles, to: Cycles, chip: Cycles) -> bool {
-    let least = 0.6 * SIGNIFICANT * scene.noise.variance(tone, chip * 2.0);
-    let other = if tone == Tone::Fc32 { Tone::Fc16 } else { Tone::Fc32 };
-    let mut before = scene.signal.tone(tone, from, chip);
-    (from + chip).up_to(to, chip).any(|at| {
-        let now = scene.signal.tone(tone, at, chip);
-        let both = (std::mem::replace(&mut before, now) + now) * 0.5;
-        // Edges and pauses put as much into the other tone as into this one.
-        let pure = || {
-            both.power() > 2.0 * scene.signal.tone(other, at, Cycles((chip.0 / 32.0).round() * 32.0)).power()
+pub fn holds_steady(scene: &Scene, from: Cycles, to: Cycles, chip: Cycles) -> bool {
+    let least = 0.5 * SIGNIFICANT * scene.noise.variance(Tone::Fc32, chip * 2.0);
+    let track = Track::tone(scene.signal, Tone::Fc32, from, to + chip);
+    from.floor_to(CELL).up_to(to - chip, chip * 0.5).any(|at| {
+        let (both, first) = (track.over(at, chip * 2.0), track.over(at, chip));
+        // Edges and pauses put as much into fc/16 as into this tone.
+        let is_pure = || {
+            both.power()
+                > 2.0
+                    * Track::tone(scene.signal, Tone::Fc16, at, at + chip * 2.0).over(at, chip * 2.0).power()
         };
-        both.power() > least.max(2.0 * (now - both).power()) && pure()
+        both.power() > least.max(2.0 * (first - both).power()) && is_pure()
     })
 }
 
 /// The start of the SOF's first "on" chip.
 fn find_sof(scene: &Scene, chip: Cycles) -> Option<Cycles> {
     // A weak reply at a low rate raises the alarm well into its SOF.
-    let (from, to) = ((scene.from - chip * 2.0).max(scene.clear), scene.to + STEP);
-    if !holds_steady(scene, Tone::Fc32, from, to + chip * 2.0, chip) {
+    let (from, to) = ((scene.from - chip * 2.0).max(scene.clear).floor_to(CELL), scene.to + CELL);
+    if !holds_steady(scene, from, to + chip * 2.0, chip) {
         return None;
     }
-    let track = Track::new(scene.signal, Tone::Fc32, from - chip * 2.0, to + chip * 5.0, STEP);
-    let shares = |at: Cycles| {
-        let on = track.over(at, chip * 3.0);
-        ([-2.0, -1.0, 0.0, 1.0, 2.0, 3.0, 4.0].map(|n| track.over(at + chip * n, chip).along(on)), on)
+    let track = Track::tone(scene.signal, Tone::Fc32, from - chip * 3.0, to + chip * 5.0);
+    let chips =
+        |at: Cycles| std::array::from_fn::<_, 8, _>(|n| track.over(at + chip * (n as f64 - 3.0), chip));
+    let sum_of = |chips: &[Sidebands; 8], wanted: bool| {
+        chips.iter().zip(SOF).filter(|(_, on)| *on == wanted).map(|(chip, _)| *chip).sum::<Sidebands>() * 0.25
     };
-    let signs = SOF.map(|on| if on { 1.0 } else { -1.0 });
-    let (at, _) = peak(from, to, STEP, |at| {
-        let (shares, on) = shares(at);
-        on.size() * shares.iter().zip(&signs[1..]).map(|(share, sign)| share * sign).sum::<f32>()
+    let (at, _) = peak(from, to, CELL.max(chip * 0.125), |at| {
+        let chips = chips(at);
+        let on = sum_of(&chips, true);
+        on.size() * (1.0 - sum_of(&chips, false).along(on))
     });
-    let (shares, on) = shares(at);
+    let (chips, variance) = (chips(at), scene.noise.variance(Tone::Fc32, chip));
+    let on = sum_of(&chips, true);
+    // In noise a single chip may be further from what it should be than half way.
+    let slack = (3.2 * (variance / on.power()).sqrt()).max(0.6);
     let matches =
-        shares.iter().zip(&SOF[1..]).all(|(&share, &on)| if on { share > 0.4 } else { share.abs() < 0.6 });
-    let rise = |at: Cycles| {
-        (scene.signal.tone(Tone::Fc32, at, chip) - scene.signal.tone(Tone::Fc32, at - chip, chip)).dot(on)
-    };
-    (matches && on.power() > SIGNIFICANT * scene.noise.variance(Tone::Fc32, chip * 3.0))
-        .then(|| peak(at - STEP, at + STEP, Cycles(4.0), rise).0)
+        chips.iter().zip(SOF).all(|(chip, is_on)| (chip.along(on).min(1.0) - f32::from(is_on)).abs() < slack);
+    if !matches || on.power() < SIGNIFICANT * 0.25 * variance || sum_of(&chips, false).along(on) > 0.5 {
+        return None;
+    }
+    let tone = |at: Cycles, n: f64| scene.signal.tone(Tone::Fc32, at + chip * (n - 0.5), chip);
+    // The SOF has three edges, and a filter across each holds half of "on" when it is placed right.
+    let late = (tone(at, 0.0) - tone(at, 3.0) + tone(at, 4.0) - on * 0.5).along(on) / 3.0;
+    Some(at - chip * f64::from(late.clamp(-0.3, 0.3)))
 }
 
 fn read(scene: &Scene, rate: BitRate) -> Option<Candidate> {
     let (bit, chip) = (Cycles::bit(rate), Cycles::bit(rate) * 0.5);
-    let start = find_sof(scene, chip)?;
     let code = Code { tone: Tone::Fc32, chip, lead: 0, silence: ((T2 / bit) as usize).min(6), patience: 0 };
-    let bits = ook::demodulate(
-        scene.signal,
-        &code,
-        start + chip * 5.0,
-        scene.noise.variance(Tone::Fc32, Cycles(1.0)),
-    );
+    let on_subcarrier = find_sof(scene, chip).and_then(|start| {
+        let density = scene.noise.variance(Tone::Fc32, Cycles(1.0));
+        delimit(scene, rate, start, &ook::demodulate(scene.signal, &code, start + chip * 5.0, density))
+    });
+    let plain = std::iter::once_with(|| {
+        let opening = scene.may_lack(Tech::V, Tone::Fc32).then(|| plain::find(scene, chip, &SOF))??;
+        delimit(scene, rate, opening.at, &plain::demodulate(scene, &code, opening, opening.at + chip * 5.0))
+    });
+    Candidate::best([on_subcarrier].into_iter().chain(plain))
+}
 
+/// Finds the last byte among `bits`, which run on past it.
+fn delimit(scene: &Scene, rate: BitRate, start: Cycles, bits: &[Bit]) -> Option<Candidate> {
+    let chip = Cycles::bit(rate) * 0.5;
     // The EOF reads as three more bits.
     let presence = |bytes: usize| bits.iter().take(8 * bytes + 3).map(|bit| bit.presence).sum::<f32>();
     let most = bits.len() / 8;
-    let likeliest = (most.saturating_sub(2)..=most).max_by(|&a, &b| presence(a).total_cmp(&presence(b)))?;
+    let lengths = most.saturating_sub(5)..=most;
+    let likeliest = lengths.clone().max_by(|&a, &b| presence(a).total_cmp(&presence(b)))?;
     let data: Vec<u8> =
         bits.chunks_exact(8).map(|byte| from_lsb_first(byte.iter().map(|bit| bit.soft < 0.0))).collect();
-    let checked = (most.saturating_sub(2)..=most).find(|&len| Tech::V.crc_matches(&data[..len]));
+    let checked =
+        lengths.filter(|len| len.abs_diff(likeliest) <= 2).find(|&len| Tech::V.crc_matches(&data[..len]));
     let len = checked.unwrap_or(likeliest);
     if len < 2 {
         return None;
@@ -116,5 +131,9 @@ fn read(scene: &Scene, rate: BitRate) -> Option<Candidate> {
         power: bits.iter().map(|bit| bit.power).sum::<f32>() / bits.len() as f32,
         snr_db: bits.iter().map(|bit| bit.soft.abs()).collect::<Scatter>().snr_db(),
     };
-    Candidate::checked(Frame::new(Tech::V, Sender::Listener, rate, data[..len].to_vec()), true, measures)
+    let frame = Frame::new(Tech::V, Sender::Listener, rate, data[..len].to_vec());
+    scene.repaired(
+        Some(Candidate::checked(frame, true, measures)),
+        &bits.iter().map(|bit| bit.soft).collect::<Vec<_>>(),
+    )
 }

@@ -7,8 +7,10 @@
 //! ```
 
 use crate::phy::cycles::Cycles;
+use crate::phy::rx::baseband::CELL;
 use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, first_peak, peak};
 use crate::phy::rx::signal::{SAMPLE, Signal};
+use crate::phy::rx::track::Track;
 use crate::phy::tx::keying::{Action, Keying, field_edge};
 use crate::{BitRate, Frame, Sender, Status, Tech};
 
@@ -21,6 +23,9 @@ const EOF_SLOT: u32 = 2;
 const ALONE: i32 = 14;
 /// The least depth of a pause, as a share of the carrier. The standard's is 18 %.
 const LEAST_DEPTH: f32 = 0.04;
+
+/// Below this depth over the noise, a rival slot is no sign that the frame is over.
+const WEAK: f32 = 10.0;
 
 /// One of the two codes.
 #[derive(Clone, Copy)]
@@ -35,7 +40,7 @@ struct Code {
 }
 
 const ONE_OF_4: Code = Code { rate: BitRate::Kbps26, sof_slot: 5, bits: 2, needs: 3.5 };
-const ONE_OF_256: Code = Code { rate: BitRate::Kbps2, sof_slot: 7, bits: 8, needs: 6.0 };
+const ONE_OF_256: Code = Code { rate: BitRate::Kbps2, sof_slot: 7, bits: 8, needs: 4.0 };
 
 impl Code {
     fn slots(self) -> u32 {
@@ -68,19 +73,32 @@ pub fn modulate(data: &[u8], rate: BitRate) -> Keying {
 
 pub fn demodulate(scene: &Scene) -> Option<Candidate> {
     let signal = scene.signal;
+    let (from, to) = (scene.from.floor_to(CELL), scene.to + SLOT * 0.5);
+    let track = Track::level(signal, from - SLOT * 2.0, to + SLOT * 8.0);
     // The four slots after a first pause are idle, whatever follows.
-    let depth = |at: Cycles| signal.level(at + SLOT * 1.25, SLOT * 3.0) - signal.level(at, PAUSE);
-    let contrast =
-        |at: Cycles| depth(at).min(2.0 * (signal.level(at - SLOT * 1.25, SLOT) - signal.level(at, PAUSE)));
-    let (near, _) = first_peak(scene.from, scene.to + SLOT * 0.5, SLOT * 0.25, contrast);
-    let mut pauses = Pauses { signal, at: near, depth: depth(near) };
+    let idle = |at: Cycles| track.level_over(at + SLOT * 1.5, SLOT * 3.0);
+    let level = |at: Cycles, slot: f64| track.level_over(at + SLOT * slot, SLOT);
+    let alone = |at: Cycles| (idle(at) - level(at, 0.0)).min(2.0 * (level(at, -1.5) - level(at, 0.0)));
+    // Only an SOF has its pauses an odd number of slots apart, and then one more.
+    let paired = |at: Cycles| alone(at).min(idle(at) - level(at, 5.0).min(level(at, 7.0)));
     let deviation = scene.noise.deviation(PAUSE);
-    if pauses.depth < (LEAST_DEPTH * signal.level(near + SLOT * 1.25, SLOT)).max(ONE_OF_4.needs * deviation) {
-        return None;
-    }
-    pauses.at += pauses.timing_error(near);
-    let frames = [ONE_OF_4, ONE_OF_256].into_iter().filter(|code| pauses.depth > code.needs * deviation);
-    Candidate::best(frames.map(|code| pauses.clone().read(code))).or_else(|| pauses.lone_eof(deviation))
+    let settle = |(near, contrast): (Cycles, f32)| {
+        let least = (LEAST_DEPTH * idle(near)).max(ONE_OF_4.needs * deviation);
+        if contrast < 0.5 * least {
+            return None;
+        }
+        let (at, depth) = peak(near - SLOT * 0.25, near + SLOT * 0.5, SLOT * 0.125, |at| {
+            idle(near) - signal.level(at, PAUSE)
+        });
+        let pauses = Pauses { signal, at, width: PAUSE, depth };
+        (depth > least).then(|| Pauses { at: at + pauses.timing_error(at), ..pauses })
+    };
+    let first = settle(first_peak(from, to, CELL, alone))?;
+    let read = |pauses: Pauses| {
+        let codes = [ONE_OF_4, ONE_OF_256].into_iter().filter(|code| pauses.depth > code.needs * deviation);
+        Candidate::best(codes.map(|code| pauses.clone().read(code, deviation)))
+    };
+    settle(first_peak(from, to, CELL, paired)).and_then(read).or_else(|| first.lone_eof(deviation))
 }
 
 /// A pause filter on the slot clock.
@@ -89,6 +107,7 @@ struct Pauses<'a> {
     signal: &'a Signal<'a>,
     /// The filter's position for slot 0 of the present symbol.
     at: Cycles,
+    width: Cycles,
     depth: f32,
 }
 
@@ -98,8 +117,8 @@ impl Pauses<'_> {
     }
 
     fn timing_error(&self, at: Cycles) -> Cycles {
-        let half = PAUSE * 0.5;
-        let tilt = self.signal.level(at - half, PAUSE) - self.signal.level(at + half, PAUSE);
+        let half = self.width * 0.5;
+        let tilt = self.signal.level(at - half, self.width) - self.signal.level(at + half, self.width);
         half * f64::from(tilt / self.depth).clamp(-1.0, 1.0)
     }
 
@@ -108,7 +127,7 @@ impl Pauses<'_> {
         let reach = SLOT * 0.25;
         let rise = |at: Cycles| self.signal.level(at, reach) - self.signal.level(at - reach, reach);
         let edge = |near: Cycles, sign: f32| peak(near - reach, near + reach, SAMPLE, |at| sign * rise(at)).0;
-        (edge(at, -1.0), edge(at + PAUSE, 1.0))
+        (edge(at, -1.0), edge(at + self.width, 1.0))
     }
 
     /// The deepest slot that a symbol or an EOF may use, its depth, and the next deepest one's.
@@ -117,7 +136,7 @@ impl Pauses<'_> {
         // The carrier may wander in the 4.8 ms of a long symbol, so each eight slots have their own idle level.
         for group in (0..code.slots()).step_by(8) {
             let levels: [f32; 8] =
-                std::array::from_fn(|n| self.signal.level(self.slot(group + n as u32), PAUSE));
+                std::array::from_fn(|n| self.signal.level(self.slot(group + n as u32), self.width));
             let idle = (levels.iter().sum::<f32>() - levels.iter().fold(f32::MAX, |a, &b| a.min(b))) / 7.0;
             for (slot, level) in (group..).zip(levels).filter(|&(slot, _)| slot % 2 == 1 || slot == EOF_SLOT)
             {
@@ -136,7 +155,24 @@ impl Pauses<'_> {
         found
     }
 
-    fn read(mut self, code: Code) -> Option<Candidate> {
+    /// Fits the filter to the SOF's two pauses, which may be as long as a whole slot.
+    fn fit(&mut self, code: Code, idle: f32) {
+        let depth = |at: Cycles, width: Cycles| {
+            idle - 0.5
+                * (self.signal.level(at, width)
+                    + self.signal.level(at + SLOT * f64::from(code.sof_slot), width))
+        };
+        let fits = [PAUSE, SLOT - SAMPLE * 3.0].map(|width| {
+            let centred = self.at - (width - PAUSE) * 0.5;
+            let (at, depth) =
+                peak(centred - SLOT * 0.25, centred + SLOT * 0.25, SLOT * 0.0625, |at| depth(at, width));
+            (at, width, depth)
+        });
+        let [narrow, wide] = fits.map(|(_, width, depth)| depth * width.0.sqrt() as f32);
+        (self.at, self.width, self.depth) = fits[usize::from(wide > 0.97 * narrow)];
+    }
+
+    fn read(mut self, code: Code, deviation: f32) -> Option<Candidate> {
         let idle = self.signal.level(self.slot(1) + SLOT * 0.25, SLOT * 3.0);
         let other_code = ONE_OF_4.sof_slot + ONE_OF_256.sof_slot - code.sof_slot;
         let [second, other] =
@@ -144,21 +180,24 @@ impl Pauses<'_> {
         if second < (0.5 * self.depth).max(other) {
             return None;
         }
+        self.fit(code, idle);
+        let is_weak = self.depth < WEAK * deviation;
         let (first, mut last) = (self.at, self.slot(code.sof_slot));
         let (mut symbols, mut scatter, mut closed) = (Vec::new(), Scatter::default(), false);
         let least = 0.3 * self.depth;
         self.at = self.slot(SOF_SLOTS);
         while !closed {
             let (slot, depth, rival) = self.deepest(code);
-            if depth < least.max(0.4 * self.depth) || rival > 0.9 * depth {
+            if depth < least.max(0.4 * self.depth) || rival > 0.9 * depth && !is_weak {
                 break;
             }
             last = self.slot(slot);
             scatter.add(2.0 * depth / self.depth - 1.0);
             scatter.add((1.0 - 2.0 * rival / self.depth).min(1.0));
-            self.depth += 0.2 * (depth - self.depth);
-            self.at =
-                self.slot(code.slots()) + self.timing_error(last) * if code.bits > 2 { 0.8 } else { 0.3 };
+            let agility = if is_weak { 0.4 } else { 1.0 };
+            self.depth += 0.2 * agility * (depth - self.depth);
+            self.at = self.slot(code.slots())
+                + self.timing_error(last) * f64::from(agility) * if code.bits > 2 { 0.8 } else { 0.3 };
             closed = slot == EOF_SLOT;
             symbols.extend((!closed).then_some(slot / 2));
         }
@@ -172,7 +211,7 @@ impl Pauses<'_> {
         let measures =
             Measures { start: self.edges(first).0, end: self.edges(last).1, power, snr_db: scatter.snr_db() };
         let well_framed = closed && symbols.len().is_multiple_of(per_byte);
-        Candidate::checked(Frame::new(Tech::V, Sender::Poller, code.rate, data), well_framed, measures)
+        Some(Candidate::checked(Frame::new(Tech::V, Sender::Poller, code.rate, data), well_framed, measures))
     }
 
     /// A single pause has nothing to check but its shape: deep enough for the standard, of the right
@@ -199,7 +238,12 @@ impl Pauses<'_> {
             && floor.iter().all(|&share| share > 0.6);
         let scatter: Scatter = around.iter().map(|share| 1.0 - 2.0 * share).collect();
         let measures = Measures { start, end, power: self.depth.powi(2), snr_db: scatter.snr_db() };
-        Candidate::new(Frame::new(Tech::V, Sender::Poller, ONE_OF_4.rate, Vec::new()), Status::Ok, measures)
-            .filter(|_| fits)
+        fits.then(|| {
+            Candidate::new(
+                Frame::new(Tech::V, Sender::Poller, ONE_OF_4.rate, Vec::new()),
+                Status::Ok,
+                measures,
+            )
+        })
     }
 }

@@ -15,11 +15,23 @@ use crate::{Coding, Fault, Layer, Reception, Seconds};
 const CODINGS: [(Coding, &str); 2] =
     [(Coding::ReversePolarity, "reverse_polarity"), (Coding::TwoSubcarriers, "two_subcarriers")];
 
-pub struct Lines;
+#[derive(Default)]
+pub struct Lines {
+    file: Option<String>,
+}
 
 impl Encoder for Lines {
     fn encode(&mut self, records: &[Record], out: &mut Vec<u8>) -> io::Result<()> {
-        records.iter().filter_map(object).try_for_each(|object| writeln!(out, "{}", json_line(&object)))
+        records.iter().filter_map(object).try_for_each(|mut object| {
+            if let Some(file) = &self.file {
+                object["file"] = file.as_str().into();
+            }
+            writeln!(out, "{}", json_line(&object))
+        })
+    }
+
+    fn begin_file(&mut self, name: &str) {
+        self.file = Some(name.to_owned());
     }
 }
 
@@ -83,7 +95,9 @@ fn with_meaning(mut object: Value, meaning: Option<&Meaning>) -> Value {
     object
 }
 
-fn frame(Reception { frame, start, end, status, snr_db, layer, shape, .. }: &Reception) -> Value {
+fn frame(
+    Reception { frame, start, end, status, repaired_bits, snr_db, layer, shape, .. }: &Reception,
+) -> Value {
     let errors: Vec<String> = status.faults().iter().map(Fault::to_string).collect();
     let measurements = shape.iter().map(|measured| {
         let [value, uncertainty] = [measured.value, measured.uncertainty].map(|number| rounded(number.into()));
@@ -102,6 +116,7 @@ fn frame(Reception { frame, start, end, status, snr_db, layer, shape, .. }: &Rec
         "active": frame.active.then_some(true),
         "layer": (*layer == Layer::Llcp).then_some("llcp"),
         "status": status.to_string(),
+        "repaired_bits": (*repaired_bits > 0).then_some(repaired_bits),
         "errors": (!errors.is_empty()).then_some(errors),
         "collision_bit": status.faults().iter().find_map(|fault| if let Fault::Collision { bit } = fault { Some(bit) } else { None }),
         "snr_db": snr_db.map(|db| (f64::from(db) * 10.0).round() / 10.0),

@@ -85,7 +85,14 @@ pub fn read_event(record: &Value, last: Option<&Reception>, judge: &mut Judge) -
                 status(record)?.unwrap_or(judged),
             );
             let snr_db = record["snr_db"].as_f64().map(|db| db as f32);
-            Event::Frame(Reception { snr_db, precision, layer, ..Reception::new(frame, start, end, status) })
+            let repaired_bits = count(record, "repaired_bits")?.unwrap_or(0);
+            Event::Frame(Reception {
+                repaired_bits,
+                snr_db,
+                precision,
+                layer,
+                ..Reception::new(frame, start, end, status)
+            })
         }
         _ => return Ok(None),
     }))

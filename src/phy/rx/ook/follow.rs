@@ -12,6 +12,10 @@ const STILL_ON: f32 = 12.0;
 const ON_AGAIN: f32 = 28.0;
 /// The same for a single bit, with the harmonic counted in.
 const CLEAR: f32 = 18.0;
+/// A reply is weak if a chip that is on has less than this power over one component's variance.
+const WEAK: f32 = 40.0;
+/// A weak reply has ended when the bits since its likeliest end are this much less likely than none, as a logarithm.
+const ABSENT: f32 = 14.0;
 /// The least share of a reply's power that survives averaging over a dozen bits.
 const COHERENT: f32 = 0.14;
 /// A reply whose power drops to this share within a few bits has ended, however far above the noise.
@@ -42,24 +46,40 @@ pub fn follow(signal: &Signal, code: &Code, first: Cycles, variance: f32) -> (Ve
     let (tone, chip) = (code.tone, code.chip);
     let mut at = first - chip * (2 * code.lead) as f64;
     let mut on = signal.tone(tone, first, chip * 8.0) * 2.0;
-    let mut ending =
-        Ending { code, variance, loudness: on.power(), heard: code.lead + code.silence, gap: None };
+    let is_weak = on.power() < WEAK * variance;
+    if is_weak {
+        on = signal.tone(tone, first, chip * 32.0) * 2.0;
+    }
+    // A weak reply can be followed only if it changes slowly.
+    let agility = (on.power() / (WEAK * variance)).clamp(0.2, 1.0);
+    let mut ending = Ending {
+        code,
+        variance,
+        loudness: on.power(),
+        heard: code.lead + code.silence,
+        gap: None,
+        shortfall: is_weak.then_some(0.0),
+    };
     let mut periods = Vec::new();
     // The power of the averaged subcarrier and of single bits'. Noise that is merely loud averages away.
     let mut powers = Vector([on.power(); 2]);
-    while ending.goes_on(&periods) && (powers.0[0] >= COHERENT * powers.0[1] || periods.len() < ending.heard)
+    while ending.goes_on(&periods, on)
+        && (is_weak || powers.0[0] >= COHERENT * powers.0[1] || periods.len() < ending.heard)
     {
         let period = Period { at, chips: [signal.load(tone, at, chip), signal.load(tone, at + chip, chip)] };
         if periods.len() >= code.lead {
             // A filter across the middle of the bit holds half of "on" when the clock is right.
             let across = signal.tone(tone, at + chip * 0.5, chip) - period.sum() * 0.5;
             let bit = (period.chips[0].fundamental - period.chips[1].fundamental).along(on).clamp(-1.0, 1.0);
-            at += chip * f64::from(TIMING_GAIN * bit * across.along(on).clamp(-0.5, 0.5));
-            on.approach(period.sum(), 0.15);
+            at += chip * f64::from(TIMING_GAIN * agility * bit * across.along(on).clamp(-0.5, 0.5));
+            on.approach(period.sum(), 0.15 * agility);
             powers.approach(Vector([on.power(), period.sum().power()]), 0.04);
         }
         at += chip * 2.0;
         periods.push(period);
+    }
+    if is_weak {
+        return (periods, ending.heard);
     }
     // The next command's first pause may have reached into the last few.
     periods.truncate(ending.heard.max(periods.len().saturating_sub(3)));
@@ -80,14 +100,27 @@ struct Ending<'a> {
     heard: usize,
     /// The end of the last window that did not, and `heard` at that time.
     gap: Option<(usize, usize)>,
+    /// For a weak reply, the log-likelihood against its having gone on since `heard`.
+    shortfall: Option<f32>,
 }
 
 impl Ending<'_> {
     /// Whether to measure another period after these.
-    fn goes_on(&mut self, periods: &[Period]) -> bool {
+    fn goes_on(&mut self, periods: &[Period], on: Sidebands) -> bool {
         let (count, window) = (periods.len(), self.code.silence);
         if count <= self.code.lead + window {
             return true;
+        }
+        if let Some(shortfall) = &mut self.shortfall {
+            let (sum, noise) = (periods[count - 1].sum(), 2.0 * self.variance);
+            // The next command's pauses are no evidence, and neither is a template that has sunk into the noise.
+            let is_sound = sum.power() < 4.0 * WEAK * noise && on.power() > 0.25 * self.loudness;
+            *shortfall -= if is_sound { (sum.dot(on) - 0.5 * on.power()) / noise } else { -1.0 };
+            if *shortfall <= 0.0 {
+                (*shortfall, self.heard) = (0.0, count);
+                self.loudness += 0.01 * (on.power() - self.loudness);
+            }
+            return *shortfall < ABSENT && count < self.heard + 32 && self.loudness > noise;
         }
         // The mean over a whole bit does not depend on the data, so a drop in it is the next command.
         let was = periods.iter().rev().skip(1).take(3).fold(0.0, |most, before| before.mean().0[0].max(most));

@@ -6,6 +6,7 @@
 //! averaged from the bits on both sides of it, so the reply may fade, turn or change sign on the way.
 
 mod follow;
+pub mod plain;
 mod template;
 
 use self::follow::{Period, follow};

@@ -1,0 +1,120 @@
+//! Samples with one value each. They are the carrier's envelope, or the RF itself, which is turned into I/Q.
+
+use nfcscope_dsp::{Mixer, Periodogram, Planar, Resampler, Tuning, mend};
+
+use super::CaptureError;
+use crate::phy::sample_rate;
+use crate::{Complex32, Hertz, SampleRate};
+
+/// The I/Q that is made has at most this rate in hertz, which holds all of the modulation.
+const HIGHEST_RATE: f64 = 10e6;
+/// The carrier's tolerance, and an oscilloscope's clock error times the multiples of it that alias.
+const REACH: Hertz = Hertz(20e3);
+/// No modulation has a lasting line above this many hertz.
+const ABOVE_MODULATION: f64 = 3e6;
+
+/// Looks at the start of a recording for what it is.
+pub struct Examiner {
+    rate: SampleRate,
+    spectrum: Periodogram,
+    /// Whether any window has swung about zero, which an envelope never does.
+    has_swung: bool,
+}
+
+pub enum Verdict {
+    Envelope,
+    /// RF, with the carrier or its alias here.
+    Rf(Hertz),
+}
+
+impl Examiner {
+    pub fn new(rate: SampleRate) -> Self {
+        Self { rate, spectrum: Periodogram::new(rate), has_swung: false }
+    }
+
+    /// The samples that it takes at a time.
+    pub fn window(&self) -> usize {
+        self.spectrum.power().len()
+    }
+
+    /// Where 13.56 MHz is at this rate.
+    fn alias(&self) -> Hertz {
+        let (fc, rate) = (sample_rate(1.0).hz(), self.rate.hz());
+        Hertz((fc - rate * (fc / rate).round()).abs())
+    }
+
+    /// A verdict, unless the field is off in this window.
+    pub fn examine(&mut self, window: &mut [f32]) -> Option<Verdict> {
+        mend(window, 1);
+        let mean = (window.iter().copied().map(f64::from).sum::<f64>() / window.len() as f64) as f32;
+        let centred: Vec<Complex32> = window.iter().map(|value| (value - mean).into()).collect();
+        let variance = centred.iter().map(Complex32::norm_sqr).sum::<f32>() / window.len() as f32;
+        self.spectrum.process(&centred);
+        // Half of a real line's power is at its negative frequency.
+        let line = |near: Hertz, reach: Hertz, share: f32| {
+            Some(self.spectrum.line(near, reach))
+                .filter(|line| 2.0 * line.1 > share * variance)
+                .map(|line| Hertz(line.0.0.abs()))
+        };
+
+        let (alias, quarter) = (self.alias(), Hertz(0.25 * self.rate.hz()));
+        let swings = 5 * window.iter().filter(|&&value| value < 0.0).count() > window.len();
+        self.has_swung |= swings;
+        let expected = line(alias, REACH, 0.2)
+            .filter(|_| alias.0 > if swings { 2.0 * REACH.0 } else { ABOVE_MODULATION });
+        // A receiver may have moved the carrier to an intermediate frequency.
+        let other = || line(quarter, quarter, 0.7).filter(|hz| swings && hz.0 > 0.5 * SampleRate::MIN.hz());
+        // An oscilloscope's offset looks like an envelope until the field comes on.
+        let is_envelope = mean > 0.0 && mean * mean > 2.0 * variance && self.rate < sample_rate(0.5);
+        expected.or_else(other).map(Verdict::Rf).or(is_envelope.then_some(Verdict::Envelope))
+    }
+
+    /// The verdict when no window gave one.
+    pub fn guess(&self) -> Verdict {
+        let is_rf = self.has_swung && self.rate > sample_rate(0.5);
+        if is_rf { Verdict::Rf(self.alias()) } else { Verdict::Envelope }
+    }
+}
+
+pub struct Downconverter {
+    /// The rate of the I/Q.
+    pub rate: SampleRate,
+    mixer: Mixer,
+    resamplers: [Resampler; 2],
+    /// The recorder's offset, and the samples that it is averaged from.
+    offset: (f64, f64),
+    memory: f64,
+}
+
+impl Downconverter {
+    pub fn new(rate: SampleRate, carrier: Hertz) -> Result<Self, CaptureError> {
+        // The band ends half way to the carrier's mirror image, on whichever side that is nearer.
+        let band = (2.0 * carrier.0).min(rate.hz() - 2.0 * carrier.0).min(HIGHEST_RATE);
+        let to = SampleRate::new(band.round()).map_err(|_| CaptureError::Alias(rate))?;
+        let (mut mixer, mut tuning) = (Mixer::new(rate), Tuning::default());
+        tuning.offset = carrier;
+        mixer.tune(tuning);
+        let resamplers = [(); 2].map(|()| Resampler::new(rate, to, 24));
+        Ok(Self { rate: to, mixer, resamplers, offset: (0.0, 0.0), memory: 0.01 * rate.hz() })
+    }
+
+    /// Replaces real samples with alternating I and Q. With no samples it ends the stream.
+    pub fn process(&mut self, values: &mut Vec<f32>) {
+        mend(values, 1);
+        let (offset, count) = &mut self.offset;
+        let centre = |&value: &f32| {
+            *count = self.memory.min(*count + 1.0);
+            *offset += (f64::from(value) - *offset) / *count;
+            Complex32::from(2.0 * (value - *offset as f32))
+        };
+        let (centred, mut mixed, mut out): (Vec<_>, _, _) =
+            (values.iter().map(centre).collect(), Planar::default(), Planar::default());
+        self.mixer.process(&centred, &mut mixed);
+        for (resampler, (part, out)) in
+            self.resamplers.iter_mut().zip([(mixed.i, &mut out.i), (mixed.q, &mut out.q)])
+        {
+            if part.is_empty() { resampler.finish(out) } else { resampler.process(&part, out) }
+        }
+        *values = out.i.into_iter().zip(out.q).flat_map(<[f32; 2]>::from).collect();
+    }
+}
