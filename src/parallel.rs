@@ -9,14 +9,12 @@ use std::thread;
 use crossbeam_channel::{Receiver, Sender, bounded};
 
 use crate::capture::{About, Block, CaptureError, Reader};
+use crate::phy::Input;
 use crate::phy::split::{Joiner, Part, Plan, Planner};
 use crate::{Details, Event, Seconds};
 
 /// The least and the most signal in a part, in seconds. The first 12 ms or so of each are received twice.
 const PART: [f64; 2] = [0.125, 1.0];
-/// Bytes converted at a time, so that the values are still in the cache when they are used.
-const PIECE: usize = 8 << 10;
-
 /// What [`receive`] came to.
 #[derive(Debug)]
 #[non_exhaustive]
@@ -56,13 +54,13 @@ pub fn receive(
             scope.spawn(move || {
                 for (plan, to_joiner) in jobs {
                     let mut part = Part::new(rate, details, &plan);
-                    let whole = |values: &[f32]| {
-                        part.process(values);
+                    let whole = |input: Input| {
+                        part.process(input);
                         true
                     };
                     // If this fails, the joiner meets the same error at its proper place among the events.
                     if read(file, plan.samples, whole).is_ok() {
-                        let _ = to_joiner.send(part);
+                        let _ = to_joiner.send(part.rest());
                     }
                 }
             });
@@ -70,7 +68,7 @@ pub fn receive(
         for (plan, part) in parts {
             let (Plan { samples, .. }, mut events) = (&plan, Vec::new());
             joiner.enter(&plan, part.recv().ok());
-            let read = read(file, samples.clone(), |values| joiner.process(values, &mut events));
+            let read = read(file, samples.clone(), |input| joiner.process(input, &mut events));
             reached = if read.is_ok() { samples.end } else { reached };
             let flow = take(events, rate.duration_of(reached));
             if read.is_err() || flow.is_break() {
@@ -100,8 +98,8 @@ fn plan(
         let end = len.min(start + size.next_multiple_of(planner.block_len()));
         if planner.listens() {
             // The joiner reports a failure when it gets there.
-            let _ = read(file, start..end, |values| {
-                planner.process(values);
+            let _ = read(file, start..end, |input| {
+                planner.process(input);
                 true
             });
         }
@@ -114,15 +112,11 @@ fn plan(
 }
 
 /// Hands the values of some samples to `take`, for as long as that returns true.
-fn read(file: &About, samples: Range<u64>, mut take: impl FnMut(&[f32]) -> bool) -> Result<(), CaptureError> {
-    let (mut reader, mut block, mut values) = (file.excerpt(samples)?, Vec::new(), Vec::new());
+fn read(file: &About, samples: Range<u64>, mut take: impl FnMut(Input) -> bool) -> Result<(), CaptureError> {
+    let (mut reader, mut block) = (file.excerpt(samples)?, Vec::new());
     while reader.read(&mut block)? == Block::Samples {
-        for piece in block.chunks(PIECE) {
-            values.clear();
-            reader.encoding().decode(piece, &mut values);
-            if !take(&values) {
-                return Ok(());
-            }
+        if !take(Input::Stored(reader.encoding(), &block)) {
+            return Ok(());
         }
     }
     if reader.was_cut_short() { Err(CaptureError::Shrunk) } else { Ok(()) }

@@ -1,6 +1,7 @@
 //! Finds a carrier anywhere in the band and tells it from the receiver's DC spike.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f32x16};
 use num_complex::Complex32;
 
 use crate::{Hertz, Periodogram, SampleRate};
@@ -15,6 +16,8 @@ const CENTRE_BINS: usize = 4;
 const SIGNIFICANT: f32 = 25.0;
 /// The most that a DC spike is taken to exceed a carrier by, in amplitude.
 const STRONGEST_SPIKE: f32 = 30.0;
+/// The most that a receiver's image is taken to be, as a share of the power.
+const STRONGEST_IMAGE: f32 = 0.1;
 /// The share of the centre line's movement that is remembered from one block to the next.
 const MEMORY: f32 = 0.95;
 /// Smaller errors, in hertz, are left to the phase tracker.
@@ -22,6 +25,12 @@ const DEAD_BAND: f64 = 500.0;
 /// Errors up to this, in hertz, are closed by one `DEAD_BAND` per block: a sudden change would bend
 /// the phase in the middle of whatever is being received.
 const SLEW_RANGE: f64 = 16e3;
+
+/// After this many spectra that changed nothing, only one block in so many gets one...
+const CALM: u32 = 8;
+const SELDOM: u32 = 4;
+/// ...unless its power or its variance has changed by this factor.
+const CHANGE: f32 = 1.3;
 
 /// What to take out of a block to leave its carrier alone at 0 Hz.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -31,6 +40,25 @@ pub struct Tuning {
     pub offset: Hertz,
     /// The receiver's DC spike. It is learnt only while the carrier is clear of it.
     pub dc: Complex32,
+    /// The share of its own conjugate that each sample holds, because I and Q differ in gain or phase. It is learnt like `dc`.
+    pub image: Complex32,
+}
+
+/// A slowly changing value, by a Kalman filter.
+#[derive(Debug, Clone, Copy, Default)]
+struct Belief {
+    value: Complex32,
+    /// `None` before the first measurement.
+    variance: Option<f32>,
+}
+
+impl Belief {
+    /// Takes a measurement with the variance `doubt`, after the value has drifted by the variance `drift`.
+    fn update(&mut self, measured: Complex32, doubt: f32, drift: f32) {
+        let doubt = doubt + drift + f32::MIN_POSITIVE;
+        let gain = self.variance.map_or(1.0, |variance| (variance + drift) / (variance + drift + doubt));
+        *self = Self { value: self.value + (measured - self.value) * gain, variance: Some(gain * doubt) };
+    }
 }
 
 /// Follows the strongest carrier from block to block. It uses no absolute level.
@@ -41,13 +69,15 @@ pub struct CarrierSearch {
     rate: SampleRate,
     spectrum: Periodogram,
     tuning: Tuning,
-    /// The uncertainty of `tuning.dc`, once there is an estimate.
-    dc_variance: Option<f32>,
+    dc: Belief,
+    image: Belief,
     /// How much the line at 0 Hz has moved of late, as a power.
     centre_movement: f32,
     /// The power of the last carrier found off centre.
     carrier_power: f32,
     locked: bool,
+    /// The blocks since anything changed, and the power and the variance in the last that had a spectrum.
+    calm: (u32, [f32; 2]),
 }
 
 impl CarrierSearch {
@@ -57,10 +87,12 @@ impl CarrierSearch {
             rate,
             spectrum: Periodogram::new(rate),
             tuning: Tuning::default(),
-            dc_variance: None,
+            dc: Belief::default(),
+            image: Belief::default(),
             centre_movement: 0.0,
             carrier_power: 0.0,
             locked: false,
+            calm: (0, [0.0; 2]),
         }
     }
 
@@ -76,28 +108,43 @@ impl CarrierSearch {
 
     /// The tuning for `block`, which holds [`Self::block_len`] samples unless it is the last.
     pub fn process(&mut self, block: &[Complex32]) -> Tuning {
-        let len = self.spectrum.power().len();
         let pieces: Vec<Moments> = block
             .chunks_exact(self.block_len() / PIECES)
             .map(|piece| Moments::of(Level::new(), piece, self.tuning.dc))
             .collect();
+        let movement = movement(&pieces);
+        self.centre_movement = movement.max(MEMORY * self.centre_movement);
         // The strongest segment is the one most likely to hold a carrier, and the least modulated.
-        let strengths =
-            pieces.chunks_exact(PIECES / SEGMENTS).map(|of| of.iter().map(|piece| piece.power).sum());
-        let segment = match strengths.enumerate().max_by(|a, b| f32::total_cmp(&a.1, &b.1)) {
-            Some((index, _)) => &block[index * len..][..len],
+        let strengths = pieces.chunks_exact(PIECES / SEGMENTS).map(|of| {
+            let sum = |part: fn(&Moments) -> f32| of.iter().map(part).sum::<f32>();
+            [sum(|piece| piece.power), sum(|piece| piece.power - piece.mean.norm_sqr())]
+        });
+        let len = self.spectrum.power().len();
+        let (segment, strength) = match strengths.enumerate().max_by(|a, b| f32::total_cmp(&a.1[0], &b.1[0]))
+        {
+            Some((index, strength)) => (&block[index * len..][..len], strength),
             None if self.locked => return self.tuning,
-            None => block,
+            None => (block, [0.0; 2]),
         };
-        self.spectrum.process(segment);
+        let (before, (calm, known)) = ((self.tuning.offset, self.locked), self.calm);
+        let is_alike =
+            strength.iter().zip(known).all(|(now, known)| (known / CHANGE..known * CHANGE).contains(now));
+        self.calm.0 = if is_alike { calm.wrapping_add(1) } else { 0 };
+        if self.calm.0 < CALM || self.calm.0.is_multiple_of(SELDOM) {
+            self.examine(segment, movement);
+            self.calm = (if (self.tuning.offset, self.locked) == before { self.calm.0 } else { 0 }, strength);
+        }
+        self.tuning
+    }
 
+    fn examine(&mut self, segment: &[Complex32], movement: f32) {
+        self.spectrum.process(segment);
+        let len = self.spectrum.power().len();
         let (power, noise) = (self.spectrum.power(), self.spectrum.noise());
         let centre = (0..CENTRE_BINS).flat_map(|bin| [bin, (len - bin) % len]).map(|bin| power[bin]);
         let centre = centre.fold(0.0, f32::max);
         let rival = self.strongest_off_centre().filter(|&bin| power[bin] > SIGNIFICANT * noise);
         let rival_power = rival.map_or(0.0, |bin| power[bin]);
-        let movement = movement(&pieces);
-        self.centre_movement = movement.max(MEMORY * self.centre_movement);
 
         let wins = |&bin: &usize| {
             // Sidebands of a carrier at the centre come in pairs.
@@ -107,15 +154,15 @@ impl CarrierSearch {
         };
         if let Some(bin) = rival.filter(wins) {
             self.carrier_power = rival_power;
-            self.learn_dc();
+            self.learn(bin);
             self.steer(self.spectrum.line(Hertz(bin as f64 / len as f64 * self.rate.hz()), Hertz(0.0)).0.0);
-            return self.tuning;
+            return;
         }
         // A carrier elsewhere moves the centre too as it comes and goes, but by less than its own power.
         let modulated = movement > self.carrier_power.max(SIGNIFICANT * noise);
         let residue = (self.spectrum.mean() - self.tuning.dc).norm_sqr();
         if modulated && residue < 0.25 * self.tuning.dc.norm_sqr() {
-            (self.tuning.dc, self.dc_variance) = (Complex32::ZERO, None);
+            (self.tuning.dc, self.dc) = Default::default();
         }
         let centre_is_carrier =
             centre > SIGNIFICANT * noise && (modulated || residue.max(centre - power[0]) > 0.25 * centre);
@@ -124,7 +171,6 @@ impl CarrierSearch {
         }
         // A line that stands still may be a spike, and is no reason to approach a new carrier slowly.
         self.locked = centre_is_carrier && modulated;
-        self.tuning
     }
 
     fn strongest_off_centre(&self) -> Option<usize> {
@@ -137,17 +183,25 @@ impl CarrierSearch {
         (power[bin] >= power[bin - 1].max(power[bin + 1])).then_some(bin)
     }
 
-    /// A Kalman step. Modulation leaks into bin 0, and the bins beside it show by how much.
-    fn learn_dc(&mut self) {
-        let power = self.spectrum.power();
-        let len = power.len();
-        let mut beside = [2, 3, 4, len - 4, len - 3, len - 2].map(|bin| power[bin]);
-        beside.sort_by(f32::total_cmp);
-        let drift = 1e-8 * self.carrier_power;
-        let doubt = 2.0 * beside[2] + drift + f32::MIN_POSITIVE;
-        let gain = self.dc_variance.map_or(1.0, |variance| (variance + drift) / (variance + drift + doubt));
-        self.tuning.dc += (self.spectrum.mean() - self.tuning.dc) * gain;
-        self.dc_variance = Some(gain * doubt);
+    /// Measures the spike and the image of the carrier in `bin`. Modulation leaks into both, and the bins beside them show by how much.
+    fn learn(&mut self, bin: usize) {
+        let (power, len) = (self.spectrum.power(), self.spectrum.power().len());
+        let doubt = |at: usize| {
+            let mut beside = [2, 3, 4, len - 4, len - 3, len - 2].map(|step| power[(at + step) % len]);
+            beside.sort_by(f32::total_cmp);
+            2.0 * beside[2]
+        };
+        self.dc.update(self.spectrum.mean(), doubt(0), 1e-8 * self.carrier_power);
+        self.tuning.dc = self.dc.value;
+        // At the edge of the band a carrier is its own image.
+        if bin.abs_diff(len / 2) >= CENTRE_BINS {
+            let measured = self.spectrum.bin(len - bin) * self.spectrum.bin(bin) / self.carrier_power;
+            self.image.update(measured, doubt(len - bin) / self.carrier_power, 1e-10);
+            let Belief { value, variance } = self.image;
+            let is_there = variance
+                .is_some_and(|variance| (9.0 * variance..STRONGEST_IMAGE).contains(&value.norm_sqr()));
+            self.tuning.image = if is_there { value } else { Complex32::ZERO };
+        }
     }
 
     fn steer(&mut self, target: f64) {
@@ -170,14 +224,16 @@ struct Moments {
 impl Moments {
     /// `samples` holds a multiple of 16.
     fn of(level: Level, samples: &[Complex32], origin: Complex32) -> Self {
-        let origins: [f32; 32] = std::array::from_fn(|lane| [origin.re, origin.im][lane % 2]);
-        let (mut sums, mut squares) = ([0.0; 32], [0.0; 32]);
-        dispatch!(level, _ => for values in bytemuck::cast_slice::<_, f32>(samples).as_chunks::<32>().0 {
-            for lane in 0..32 {
-                let value = values[lane] - origins[lane];
-                sums[lane] += value;
-                squares[lane] += value * value;
+        let (sums, squares) = dispatch!(level, simd => {
+            let origins = f32x16::from_fn(simd, |lane| [origin.re, origin.im][lane % 2]);
+            let (mut sums, mut squares) = ([f32x16::splat(simd, 0.0); 2], [f32x16::splat(simd, 0.0); 2]);
+            for values in bytemuck::cast_slice::<_, f32>(samples).as_chunks::<32>().0 {
+                for half in 0..2 {
+                    let values = f32x16::from_slice(simd, &values[16 * half..][..16]) - origins;
+                    (sums[half], squares[half]) = (sums[half] + values, values.mul_add(values, squares[half]));
+                }
             }
+            ((sums[0] + sums[1]).to_array(), (squares[0] + squares[1]).to_array())
         });
         let total: Complex32 = sums.chunks(2).map(|pair| Complex32::new(pair[0], pair[1])).sum();
         Self { mean: total / samples.len() as f32, power: squares.iter().sum::<f32>() / samples.len() as f32 }
@@ -218,6 +274,12 @@ mod tests {
                 assert!((tuning.dc - spike).norm() < 0.002, "{hz} {spike}: {tuning:?}");
             }
         }
+    }
+
+    #[test]
+    fn measures_the_image() {
+        let tuning = settle(&mut CarrierSearch::new(rate(10e6)), &[(37e3, 0.3), (-37e3, 0.015), (0.0, 0.1)]);
+        assert!((tuning.image - 0.05).norm() < 0.002, "{tuning:?}");
     }
 
     #[test]

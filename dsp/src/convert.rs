@@ -2,8 +2,6 @@
 
 use fearless_simd::{Level, dispatch};
 
-use crate::planar::grow;
-
 /// How one value (an I, a Q or a real sample) is stored. Full scale is ±1.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -30,10 +28,10 @@ impl Encoding {
 
     /// Appends the whole values in `bytes` to `values`.
     pub fn decode(self, bytes: &[u8], values: &mut Vec<f32>) {
-        self.decode_on(Level::new(), bytes, grow(values, bytes.len() / self.size()));
+        self.decode_on(Level::new(), bytes, values);
     }
 
-    fn decode_on(self, level: Level, bytes: &[u8], out: &mut [f32]) {
+    fn decode_on(self, level: Level, bytes: &[u8], out: &mut Vec<f32>) {
         dispatch!(level, _ => match self {
             Self::I8 => map(bytes, out, |[byte]| f32::from(byte as i8) * (1.0 / 128.0)),
             Self::U8 => map(bytes, out, |[byte]| (f32::from(byte) - 127.5) * (1.0 / 128.0)),
@@ -57,10 +55,8 @@ impl Encoding {
 }
 
 #[inline(always)]
-fn map<const N: usize>(bytes: &[u8], out: &mut [f32], convert: impl Fn([u8; N]) -> f32) {
-    for (value, stored) in out.iter_mut().zip(bytes.as_chunks().0) {
-        *value = convert(*stored);
-    }
+fn map<const N: usize>(bytes: &[u8], out: &mut Vec<f32>, convert: impl Fn([u8; N]) -> f32) {
+    out.extend(bytes.as_chunks().0.iter().map(|stored| convert(*stored)));
 }
 
 /// No radio writes values beyond this, and sums of their squares would overflow.
@@ -101,9 +97,10 @@ mod tests {
     fn decoding_matches_a_plain_loop_and_undoes_encoding() {
         for encoding in [Encoding::I8, Encoding::U8, Encoding::I16, Encoding::F32] {
             for (level, len) in levels().into_iter().flat_map(|level| (0..150).map(move |len| (level, len))) {
-                let (values, mut bytes, mut decoded) = (random(len), Vec::new(), vec![0.0; len]);
+                let (values, mut bytes, mut decoded) = (random(len), Vec::new(), Vec::new());
                 encoding.encode(&values, &mut bytes);
                 encoding.decode_on(level, &bytes, &mut decoded);
+                assert_eq!(decoded.len(), len);
                 for ((stored, got), sent) in bytes.chunks(encoding.size()).zip(decoded).zip(values) {
                     assert_eq!(got, plain(encoding, stored));
                     assert!((got - sent).abs() <= 1.0 / 128.0);

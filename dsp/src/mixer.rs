@@ -1,4 +1,4 @@
-//! DC removal and frequency shift in one pass.
+//! DC and image removal and frequency shift in one pass.
 
 use std::f64::consts::TAU;
 
@@ -11,7 +11,7 @@ use crate::{Planar, SampleRate, Tuning};
 /// Samples between exact evaluations of the oscillator, whose error therefore never accumulates.
 const RUN: usize = 512;
 
-/// Subtracts a receiver's DC spike and moves a carrier to 0 Hz, to within 1e-5 of full scale.
+/// Subtracts a receiver's DC spike and image, and moves a carrier to 0 Hz, to within 1e-5 of full scale.
 #[derive(Debug, Clone)]
 pub struct Mixer {
     level: Level,
@@ -49,7 +49,7 @@ impl Mixer {
         let (i, q) = (grow(&mut out.i, samples.len()), grow(&mut out.q, samples.len()));
         for ((run, i), q) in samples.chunks(RUN).zip(i.chunks_mut(RUN)).zip(q.chunks_mut(RUN)) {
             let phasor = Complex32::cis((TAU * self.turns) as f32);
-            dispatch!(self.level, _ => mix(run, self.tuning.dc, phasor, &self.table, i, q));
+            dispatch!(self.level, _ => mix(run, self.tuning, phasor, &self.table, i, q));
             self.skip(run.len());
         }
     }
@@ -64,10 +64,20 @@ impl Mixer {
 }
 
 #[inline(always)]
-fn mix(run: &[Complex32], dc: Complex32, phasor: Complex32, table: &Planar, i: &mut [f32], q: &mut [f32]) {
+fn mix(
+    run: &[Complex32],
+    Tuning { dc, image, .. }: Tuning,
+    phasor: Complex32,
+    table: &Planar,
+    i: &mut [f32],
+    q: &mut [f32],
+) {
+    // Taking out the image and turning by the phasor are together one real matrix.
+    let [along_i, along_q] = [(1.0 - image) * phasor, (1.0 + image) * phasor * Complex32::I];
     let oscillator = table.i.iter().zip(&table.q);
     for ((sample, (&re, &im)), (i, q)) in run.iter().zip(oscillator).zip(i.iter_mut().zip(q)) {
-        let shifted = (sample - dc) * (phasor * Complex32::new(re, im));
+        let shifted =
+            (along_i * (sample.re - dc.re) + along_q * (sample.im - dc.im)) * Complex32::new(re, im);
         (*i, *q) = (shifted.re, shifted.im);
     }
 }
@@ -80,16 +90,17 @@ mod tests {
 
     #[test]
     fn matches_a_plain_loop_across_calls_of_every_length() {
-        let dc = Complex32::new(0.2, -0.1);
+        let (dc, image) = (Complex32::new(0.2, -0.1), Complex32::new(0.03, 0.05));
         let (input, oscillator) = (tone(0.013, 6000), tone(-0.155, 6000));
         for level in levels() {
             let (mut mixer, mut out) = (Mixer { level, ..Mixer::new(rate(20e6)) }, Planar::default());
-            mixer.tune(Tuning { offset: Hertz(3.1e6), dc });
+            mixer.tune(Tuning { offset: Hertz(3.1e6), dc, image });
             for len in (0..70).chain([3585]) {
                 mixer.process(&input[out.i.len()..][..len], &mut out);
             }
             for n in 0..input.len() {
-                assert!((Complex32::new(out.i[n], out.q[n]) - (input[n] - dc) * oscillator[n]).norm() < 1e-5);
+                let clean = input[n] - dc - image * (input[n] - dc).conj();
+                assert!((Complex32::new(out.i[n], out.q[n]) - clean * oscillator[n]).norm() < 1e-5);
             }
         }
     }

@@ -56,6 +56,10 @@ impl Periodogram {
         &self.power
     }
 
+    pub(crate) fn bin(&self, index: usize) -> Complex32 {
+        self.bins[index]
+    }
+
     /// The windowed mean of the segment.
     pub fn mean(&self) -> Complex32 {
         self.bins[0]

@@ -12,15 +12,16 @@ use crate::resample::{FRACTION_BITS, Polyphase};
 
 /// Periods in a tile, which is also the most lanes that a vector has.
 const PERIODS: usize = 16;
-/// The outputs that a period may have. Among so many, one ends within 1/1024 of an input sample.
-const PERIOD: std::ops::RangeInclusive<usize> = 256..=1280;
+/// The most outputs that a period may have, and the fewest that are efficient.
+const LONGEST: usize = 1280;
+const EFFICIENT: usize = 256;
 /// Outputs per period that are computed together, so that their inputs stay in the first-level cache.
 const STRIP: usize = 128;
 
 /// Converts a real signal to another rate, a tile of up to 20,480 outputs at a time.
 ///
 /// The response is that of a [`Resampler`](crate::Resampler) of the same span. Where the ratio is no simple
-/// fraction, an output's time may be off by 1/64 of an input sample more.
+/// fraction, an output's time is off by more: as a rule 1/64 of an input sample, and close beside a simple one up to 1/5.
 #[derive(Debug, Clone)]
 pub struct TiledResampler {
     level: Level,
@@ -38,8 +39,11 @@ impl TiledResampler {
     /// `span` is the least length of the filter, in samples of the slower rate.
     pub fn new(from: SampleRate, to: SampleRate, span: usize) -> Self {
         let ratio = from.hz() / to.hz();
-        let misfit = |outputs: usize| ((ratio * outputs as f64 + 0.5).fract() - 0.5).abs().max(1e-6);
-        let outputs = PERIOD.min_by(|&a, &b| misfit(a).total_cmp(&misfit(b))).unwrap_or(*PERIOD.start());
+        let misfit = |outputs: &usize| misfit(ratio, *outputs);
+        let outputs = (EFFICIENT..=LONGEST)
+            .find(|outputs| misfit(outputs) < 1e-3)
+            .or_else(|| (PERIODS..=LONGEST).min_by(|a, b| misfit(a).total_cmp(&misfit(b))))
+            .unwrap_or(EFFICIENT);
         let (filters, inputs) = (Polyphase::new(ratio, span, 4), (ratio * outputs as f64).round() as usize);
         Self { level: Level::new(), filters, inputs, outputs, tile: 0, first: None }
     }
@@ -148,6 +152,11 @@ impl TiledResampler {
     }
 }
 
+/// How far so many outputs are from lasting a whole number of inputs.
+fn misfit(ratio: f64, outputs: usize) -> f64 {
+    ((ratio * outputs as f64 + 0.5).fract() - 0.5).abs()
+}
+
 /// Transposes as many vectors as each has lanes, by interleaving their two halves again and again.
 #[inline(always)]
 fn transposed<S: Simd>(mut block: [S::f32s; PERIODS]) -> [S::f32s; PERIODS] {
@@ -189,12 +198,19 @@ mod tests {
                 let out = run(resampler.clone(), &input, 1000);
                 assert!((out.len() as f64 - len as f64 * 6.78e6 / from).abs() <= 1.001, "{from} {len}");
                 for (k, got) in out.into_iter().enumerate() {
-                    assert!(
-                        (got - filters.plain(&input, k)).abs() < 0.3 * (1.0 / 64.0 + 1.0 / 128.0),
-                        "{from} {k}"
-                    );
+                    assert!((got - filters.plain(&input, k)).abs() < 0.02, "{from} {k}");
                 }
             }
+        }
+    }
+
+    #[test]
+    fn the_timing_error_is_within_its_bound_at_any_rate() {
+        for from in
+            (0..400).map(|n| 6.78e6 + 47.0 * f64::from(n)).chain((0..400).map(|n| 250e3 * 1.02f64.powi(n)))
+        {
+            let outputs = TiledResampler::new(rate(from), rate(6.78e6), 1).outputs;
+            assert!((PERIODS - 1) as f64 * misfit(from / 6.78e6, outputs) < 0.2, "{from}");
         }
     }
 

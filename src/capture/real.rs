@@ -84,6 +84,7 @@ pub struct Downconverter {
     /// The recorder's offset, and the samples that it is averaged from.
     offset: (f64, f64),
     memory: f64,
+    has_ended: bool,
 }
 
 impl Downconverter {
@@ -95,11 +96,21 @@ impl Downconverter {
         tuning.offset = carrier;
         mixer.tune(tuning);
         let resamplers = [(); 2].map(|()| Resampler::new(rate, to, 24));
-        Ok(Self { rate: to, mixer, resamplers, offset: (0.0, 0.0), memory: 0.01 * rate.hz() })
+        Ok(Self {
+            rate: to,
+            mixer,
+            resamplers,
+            offset: (0.0, 0.0),
+            memory: 0.01 * rate.hz(),
+            has_ended: false,
+        })
     }
 
     /// Replaces real samples with alternating I and Q. With no samples it ends the stream.
     pub fn process(&mut self, values: &mut Vec<f32>) {
+        if std::mem::replace(&mut self.has_ended, values.is_empty()) && values.is_empty() {
+            return;
+        }
         mend(values, 1);
         let (offset, count) = &mut self.offset;
         let centre = |&value: &f32| {

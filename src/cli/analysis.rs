@@ -133,9 +133,9 @@ impl<'a> Job<'a> {
         );
         written.inspect_err(|_| stop.request())?;
         let is_raw = matches!(format.or(Format::from_path(path)), Some(Format::Raw(_)));
-        let heard = ending.progress.heard;
-        let suggestion = (!heard.listener && !is_msip && !stop.is_requested())
-            .then(|| suggest(&ending.observer.start, shape, is_raw, heard.poller));
+
+        let suggestion = (!ending.progress.heard.listener && !is_msip && !stop.is_requested())
+            .then(|| suggest(&ending.observer.start, shape, is_raw));
         let violations = output.sum_up(Some(&ending.progress), suggestion.flatten())?;
         input::conclude(Some(path), ending.source).map(|()| violations)
     }

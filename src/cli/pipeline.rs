@@ -14,8 +14,6 @@ use crate::stream::{Chunk, End, Shape, Stop, Stream};
 
 /// Updates that may wait for a slow output before the receiver waits too: minutes of busy traffic.
 const UPDATES: usize = 8192;
-/// Bytes converted at a time, so that the values are still in the cache when the receiver takes them.
-const PIECE: usize = 8 << 10;
 pub enum Update {
     Events(Vec<Event>),
     Progress(Box<Progress>),
@@ -81,16 +79,11 @@ struct Decoder {
 
 impl Decoder {
     fn run(mut self, mut stream: Stream, mut receiver: Receiver) -> (Progress, Observer, End) {
-        let (recycle, mut values, mut next_report) = (stream.recycler(), Vec::new(), 0.0);
+        let (recycle, mut next_report) = (stream.recycler(), 0.0);
         let end = loop {
             match stream.next() {
                 Ok(Chunk::Samples(block)) => {
-                    let mut events = Vec::new();
-                    for piece in block.chunks(PIECE) {
-                        values.clear();
-                        stream.shape.encoding.decode(piece, &mut values);
-                        events.extend(receiver.process(&values));
-                    }
+                    let events = receiver.process_stored(stream.shape.encoding, &block);
                     self.observer.samples(&block);
                     match &self.recorder {
                         Some(recorder) => drop(recorder.send(Task::Samples(block))),

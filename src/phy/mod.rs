@@ -21,6 +21,7 @@ pub(crate) use cycles::{Cycles, sample_rate};
 pub(crate) use judge::{Judge, air_time};
 pub use receiver::{RateTooLow, Receiver};
 pub use rx::details::{Details, Overview, Waveform};
+pub(crate) use rx::front_end::Input;
 pub use rx::front_end::Layout;
 pub use rx::shape::{Measurement, Quantity};
 pub(crate) use rx::split;

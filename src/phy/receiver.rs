@@ -3,8 +3,8 @@
 use super::msip;
 use super::rx::chain;
 use super::rx::details::Details;
-use super::rx::front_end::Layout;
-use crate::{Complex32, Event, Gap, SampleRate, Skip, Tech};
+use super::rx::front_end::{Input, Layout};
+use crate::{Complex32, Encoding, Event, Gap, SampleRate, Skip, Tech};
 
 /// Two samples for each of MSIP-1's symbols.
 const LEAST_MSIP_RATE: f64 = 20e6;
@@ -71,11 +71,20 @@ impl Receiver {
 
     /// Takes the next values, in any units, and returns the events that they complete.
     /// I and Q alternate, and a block may end between the two.
-    pub fn process(&mut self, mut values: &[f32]) -> Vec<Event> {
+    pub fn process(&mut self, values: &[f32]) -> Vec<Event> {
+        self.take(Input::Values(values))
+    }
+
+    /// Like [`Self::process`], but faster, for whole values as a file or a radio stores them.
+    pub fn process_stored(&mut self, encoding: Encoding, bytes: &[u8]) -> Vec<Event> {
+        self.take(Input::Stored(encoding, bytes))
+    }
+
+    fn take(&mut self, mut input: Input) -> Vec<Event> {
         let mut events = Vec::new();
         match &mut self.chain {
-            Chain::Nfc(chain) => while chain.advance(&mut values, &mut events) {},
-            Chain::Msip(scanner) => scanner.process(values, &mut events),
+            Chain::Nfc(chain) => while chain.advance(&mut input, &mut events) {},
+            Chain::Msip(scanner) => scanner.process(input, &mut events),
         }
         self.dated(events)
     }
@@ -115,12 +124,12 @@ impl Receiver {
         events
     }
 
-    /// How many values so far were NaN, infinite or beyond 10^12. Each was replaced by the one before it, or in MSIP-1 by zero.
+    /// How many values so far were NaN, infinite or beyond 10^12. Each was replaced by the one before it.
     pub fn unusable_values(&self) -> u64 {
         self.mended
             + match &self.chain {
                 Chain::Nfc(chain) => chain.front_end.blocks.mended,
-                Chain::Msip(scanner) => scanner.mended,
+                Chain::Msip(scanner) => scanner.blocks.mended,
             }
     }
 

@@ -15,21 +15,25 @@ const USUAL_RATES: [f64; 20] = [
 /// The samples that are averaged into a level, and the levels in a window. Three windows are tried.
 const LEVEL: usize = 16;
 const WINDOW: usize = 2048;
+/// The merit of a frame that settles the rate.
+const CERTAIN: usize = 4;
 
-/// Advice, if another reading of `bytes` gives clearly more frames. `is_raw` says that their encoding is only the
-/// user's word, and `has_frames` that the present reading gave some, which only a factor of two in the rate allows.
-pub fn suggest(bytes: &[u8], shape: Shape, is_raw: bool, has_frames: bool) -> Option<String> {
+/// Advice, if another reading of `bytes` gives better frames. `is_raw` says that their encoding is only the user's word.
+pub fn suggest(bytes: &[u8], shape: Shape, is_raw: bool) -> Option<String> {
     let encodings = std::iter::once(shape.encoding)
         .chain(ENCODINGS.into_iter().filter(|&other| is_raw && other != shape.encoding));
-    let usual = USUAL_RATES.iter().map(|rate| rate * 1e6).filter(|_| !has_frames);
+    let usual = USUAL_RATES.iter().map(|rate| rate * 1e6);
     let rates = [1.0, 2.0, 0.5].map(|factor| factor * shape.rate.hz()).into_iter().chain(usual);
     let (mut best, mut most) = (None, 0);
     for encoding in encodings {
         let Some(values) = liveliest(bytes, encoding, shape.layout) else { continue };
         for rate in rates.clone().filter_map(|hz| SampleRate::new(hz).ok()) {
-            let merit = merit(&values, rate, shape.layout);
-            if merit > most {
-                (best, most) = (Some((encoding, rate)), merit);
+            let merits = merits(&values, rate, shape.layout);
+            if merits.iter().sum::<usize>() > most {
+                (best, most) = (Some((encoding, rate)), merits.iter().sum());
+            }
+            if merits.contains(&CERTAIN) {
+                break;
             }
         }
     }
@@ -68,8 +72,8 @@ fn liveliest(bytes: &[u8], encoding: Encoding, layout: Layout) -> Option<Vec<f32
         .then(|| decode(&bytes[start..bytes.len().min(start + 3 * size)]))
 }
 
-/// How convincing the frames are. Most traffic starts at the lowest rate, which also reads as the next at twice the sample rate.
-fn merit(values: &[f32], rate: SampleRate, layout: Layout) -> usize {
+/// How convincing each event is. Most traffic starts at the lowest rate, which also reads as the next at twice the sample rate.
+fn merits(values: &[f32], rate: SampleRate, layout: Layout) -> Vec<usize> {
     let mut receiver = Receiver::new(rate, layout);
     let events = [receiver.process(values), receiver.finish()].concat();
     let worth = |event: &Event| match event {
@@ -78,7 +82,7 @@ fn merit(values: &[f32], rate: SampleRate, layout: Layout) -> usize {
                 && matches!(heard.frame.data[..], [0x26 | 0x52] | [_, _, _, ..]) =>
         {
             if matches!(heard.frame.rate, BitRate::Kbps106 | BitRate::Kbps26) {
-                4
+                CERTAIN
             } else if heard.frame.rate == BitRate::Kbps212 {
                 3
             } else {
@@ -87,5 +91,5 @@ fn merit(values: &[f32], rate: SampleRate, layout: Layout) -> usize {
         }
         _ => 0,
     };
-    events.iter().map(worth).sum()
+    events.iter().map(worth).collect()
 }

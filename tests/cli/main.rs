@@ -2,6 +2,9 @@
 
 mod decode;
 mod errors;
+mod formats;
+mod habits;
 mod session;
 mod spectrum;
 mod synth;
+mod threads;

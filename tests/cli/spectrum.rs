@@ -40,7 +40,9 @@ fn advises(synth: &str, rate: &str, change: fn(f32) -> f32, advice: &str) {
         folder.ok(&format!("spectrum a.cf32 --rate {rate}")).stdout,
         folder.ok(&format!("decode a.cf32 --rate {rate}")).stderr,
     );
-    assert!(spectrum.contains(advice) && summary.contains(advice), "{spectrum}\n{summary}");
+    // `decode` goes further, and finds the rate.
+    let hint = if rate == "4M" { advice } else { "try --rate 4M" };
+    assert!(spectrum.contains(advice) && summary.contains(hint), "{spectrum}\n{summary}");
 }
 
 #[test]

@@ -98,7 +98,7 @@ impl Sheet {
         let mut tables = DELIMITERS.into_iter().map(|delimiter| (delimiter, split(text, delimiter)));
         let several = tables.clone().find(|(_, (_, columns))| columns.len() > 1);
         let (delimiter, (rows, numeric)) = several
-            .or_else(|| tables.find(|(_, (_, columns))| !columns.is_empty()))
+            .or_else(|| tables.rfind(|(_, (_, columns))| !columns.is_empty()))
             .ok_or_else(|| refuse("it has no rows of numbers"))?;
         let is_sample = |row: &ByteRecord| {
             let is_title = |&column: &usize| {

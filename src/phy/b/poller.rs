@@ -15,6 +15,9 @@ use crate::{BitRate, Frame, Sender, Tech};
 /// the card sees less.
 const LEAST_DEPTH: f32 = 0.02;
 
+/// With less variance in a bit than this, the levels can be followed twice as fast.
+const CLEAR: f32 = 0.005;
+
 pub fn modulate(runs: &[Run], rate: BitRate) -> Keying {
     let mut keying = Keying::new(Action::Dip, field_edge(rate.cycles()));
     runs.iter().for_each(|&(one, len)| keying.hold(!one, len));
@@ -39,7 +42,7 @@ fn read(scene: &Scene, track: &Track<1>, rate: BitRate) -> Option<Candidate> {
         return None;
     }
     let fall = |at: Cycles| signal.level(at - reach, reach) - signal.level(at, reach);
-    let near = if etu < step { peak(near - step, near + step, etu, fall).0 } else { near };
+    let near = if etu < step { first_peak(scene.from, near + step, etu, fall).0 } else { near };
     let high = signal.level(near - etu * 3.0, etu * 2.0);
     let least = least_of(high);
     if fall(near) < least {
@@ -49,22 +52,24 @@ fn read(scene: &Scene, track: &Track<1>, rate: BitRate) -> Option<Candidate> {
     // A drift that stands out from the noise before the edge is taken to go on after it.
     let before = signal.level(start - etu * 4.0, etu * 4.0);
     let drift = -fall(start - etu * 4.0);
-    let slope = if drift.abs() > 2.0 * scene.noise.deviation(etu) && drift.abs() < high * 0.2 {
-        0.25 * drift
-    } else {
-        0.0
-    };
-    let swing = 0.5 * (fall(start) + 4.0 * slope);
-    let mut line = Ask {
-        signal,
-        middle: before + 2.0 * slope - swing,
-        slope,
-        swing,
-        density: scene.noise.deviation(Cycles(1.0)).powi(2),
-    };
+    let slope =
+        (drift.abs() > 2.0 * scene.noise.deviation(etu) && drift.abs() < high * 0.2).then_some(0.25 * drift);
+    // A drift may also turn round just there.
+    let slopes = slope.into_iter().chain([0.0]);
+    Candidate::best(slopes.map(|slope| {
+        let swing = 0.5 * (fall(start) + 4.0 * slope);
+        let density = scene.noise.deviation(Cycles(1.0)).powi(2);
+        let line = Ask { signal, middle: before + 2.0 * slope - swing, slope, swing, density };
+        (swing > 0.5 * least).then(|| follow(scene, line, start, rate))?
+    }))
+}
+
+/// Reads the frame whose SOF starts at `start`.
+fn follow(scene: &Scene, mut line: Ask, start: Cycles, rate: BitRate) -> Option<Candidate> {
+    let (etu, Ask { slope, swing, .. }) = (Cycles::bit(rate), &line);
     // An idle line is all ones; zeros here mean the middle of another frame.
     let idle = |n: u32| line.soft(start - etu * f64::from(n), etu) + n as f32 * slope / swing > -0.3;
-    if swing < 0.5 * least || !(2..=6).all(idle) {
+    if !(2..=6).all(idle) {
         return None;
     }
     let first = framing::parse_sof(&mut line, start, etu)?;
@@ -102,8 +107,9 @@ impl Line for Ask<'_> {
         let sign = if one { 1.0 } else { -1.0 };
         let error = (self.soft(at, len) - sign).clamp(-1.0, 1.0) * self.swing;
         // The carrier wanders much faster than the depth of the modulation changes.
-        self.slope += 0.02 * error;
-        self.middle += 0.25 * error + self.slope;
+        let (bend, follow) = if self.noise(len) < CLEAR { (0.1, 0.5) } else { (0.02, 0.25) };
+        self.slope += bend * error;
+        self.middle += follow * error + self.slope;
         self.swing += 0.04 * error * sign;
     }
 

@@ -52,8 +52,10 @@ fn read(scene: &Scene, session: &Session, rate: BitRate, tone: Tone) -> Option<C
     }
 
     // The modulated half of a bit is the one further from the idle carrier.
-    let idle = signal.mean(preamble - bit * 6.0, bit * 4.0);
-    let offset = signal.mean(preamble, bit * 4.0) - idle;
+    let [earlier, idle, first, later] =
+        [-10.0, -5.0, 0.0, 5.0].map(|bits| signal.mean(preamble + bit * bits, bit * 4.0));
+    // A carrier that wanders does so on both sides of the step.
+    let offset = first - idle - (idle - earlier + later - first) * 0.5;
     let reverse = offset.dot(zero) < 0.0;
     let ends_modulated = (data[data.len() - 1] & 1 == 1) != reverse;
     let half = |wanted: bool| bit * if wanted { 0.5 } else { 0.0 };

@@ -6,16 +6,15 @@ use super::polar::{OVERREACH, Polar};
 use super::reading::{QUIET_LOAD, Reading};
 use super::tracker::Tracker;
 use super::watch::Watch;
+use crate::phy::rx::front_end::{Blocks, Input};
 use crate::protocol::msip::READ;
 use crate::{Details, Event, FieldChange, Layout, SampleRate, Seconds, Sender, Status, Waveform};
 
-/// Values converted at a time, and samples discarded at a time.
-const PIECE: usize = 4096;
+/// Samples converted at a time, and discarded at a time.
+const PIECE: usize = 2048;
 const SURPLUS: u64 = 1 << 14;
 /// Symbols of carrier that a waveform shows before its frame.
 const LEAD: u64 = 20;
-/// Values beyond this are no samples.
-const LARGEST: f32 = 1e12;
 
 pub struct Scanner {
     rate: SampleRate,
@@ -25,9 +24,7 @@ pub struct Scanner {
     outlined: u64,
     /// The start of the waveform of the frame being read, once it has reached its greatest length.
     opening: Option<Waveform>,
-    /// The values at hand, of which an odd one waits for its partner.
-    values: Vec<f32>,
-    pub mended: u64,
+    pub blocks: Blocks,
     signal: Polar,
     watch: Watch,
     /// The next block to watch.
@@ -46,8 +43,7 @@ impl Scanner {
             details,
             outlined: 0,
             opening: None,
-            values: Vec::new(),
-            mended: 0,
+            blocks: Blocks::new(layout, Some(PIECE)),
             signal,
             position: watch.lag as u64,
             watch,
@@ -65,18 +61,19 @@ impl Scanner {
         self.signal.end()
     }
 
-    pub fn process(&mut self, values: &[f32], events: &mut Vec<Event>) {
-        for piece in values.chunks(PIECE) {
-            let is_usable = |value: &f32| value.abs() <= LARGEST;
-            self.mended += u64::from(piece.iter().map(|value| u32::from(!is_usable(value))).sum::<u32>());
-            self.values.extend(piece.iter().map(|value| if is_usable(value) { *value } else { 0.0 }));
-            let whole = self.values.len() - self.values.len() % self.layout.channels();
-            self.signal.extend(self.values.drain(..whole).as_slice(), self.layout);
-            self.scan(events);
+    pub fn process(&mut self, mut input: Input, events: &mut Vec<Event>) {
+        while self.blocks.fill(&mut input) {
+            self.convert(events);
         }
     }
 
+    fn convert(&mut self, events: &mut Vec<Event>) {
+        self.blocks.drain(|values| self.signal.extend(values, self.layout));
+        self.scan(events);
+    }
+
     pub fn finish(&mut self, events: &mut Vec<Event>) {
+        self.convert(events);
         self.outline(self.signal.end(), events);
         self.conclude(events);
     }

@@ -112,6 +112,11 @@ impl Baseband {
         (Summary([sum(i), sum(q)]), [i[0][6], i[1][6], i[2][6], i[3][6]])
     }
 
+    pub fn shrink(&mut self) {
+        [&mut self.samples.i, &mut self.samples.q].into_iter().for_each(Vec::shrink_to_fit);
+        self.cells.iter_mut().for_each(Vec::shrink_to_fit);
+    }
+
     /// Drops the whole cells before `time`, if they last longer than `surplus`.
     pub fn discard_before(&mut self, time: Cycles, surplus: Cycles) {
         let cells = (((time - SAMPLE * self.first as f64) / CELL) as usize).min(self.cells[0].len());

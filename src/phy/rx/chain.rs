@@ -2,7 +2,7 @@
 
 use super::baseband::Baseband;
 use super::details::Inspector;
-use super::front_end::{FrontEnd, Layout};
+use super::front_end::{FrontEnd, Input, Layout};
 use super::scanner::Scanner;
 use crate::{Details, Event, SampleRate};
 
@@ -21,9 +21,9 @@ impl Chain {
         Self { front_end: FrontEnd::new(rate, layout), baseband: Baseband::default(), scanner }
     }
 
-    /// Takes values from the front of `values` up to the end of a block. Returns whether it got there.
-    pub fn advance(&mut self, values: &mut &[f32], events: &mut Vec<Event>) -> bool {
-        let is_full = self.front_end.process(values, &mut self.baseband);
+    /// Takes values from the front of `input` up to the end of a block. Returns whether it got there.
+    pub fn advance(&mut self, input: &mut Input, events: &mut Vec<Event>) -> bool {
+        let is_full = self.front_end.process(input, &mut self.baseband);
         if is_full {
             self.scanner.process(&mut self.baseband, false, events);
         }

@@ -7,7 +7,7 @@ use nfcscope_dsp::{CarrierSearch, Mixer, PhaseTracker, Planar, TiledResampler, T
 use super::baseband::Baseband;
 use super::signal::SAMPLE;
 use crate::phy::cycles::sample_rate;
-use crate::{Complex32, SampleRate};
+use crate::{Complex32, Encoding, SampleRate};
 
 /// Envelope samples per block.
 const ENVELOPE_BLOCK: usize = 2048;
@@ -32,35 +32,57 @@ impl Layout {
     }
 }
 
+/// The next values of a stream.
+#[derive(Clone, Copy)]
+pub enum Input<'a> {
+    Values(&'a [f32]),
+    /// Converting these straight into a block saves a copy of each.
+    Stored(Encoding, &'a [u8]),
+}
+
 /// Gathers values into blocks of a fixed size, so that nothing after it can depend on how the input was split.
 pub struct Blocks {
     layout: Layout,
     /// Samples per block.
     pub len: usize,
     values: Vec<f32>,
+    /// Whether any of them may be unusable.
+    has_floats: bool,
     /// How many values were not usable numbers.
     pub mended: u64,
 }
 
 impl Blocks {
-    /// `len` is the carrier search's, if there is one.
+    /// `len` is in samples. An NFC envelope has a default.
     pub fn new(layout: Layout, len: Option<usize>) -> Self {
-        Self { layout, len: len.unwrap_or(ENVELOPE_BLOCK), values: Vec::new(), mended: 0 }
+        Self { layout, len: len.unwrap_or(ENVELOPE_BLOCK), values: Vec::new(), has_floats: false, mended: 0 }
     }
 
-    /// Takes values from the front of `values`, and returns whether a block is full.
-    pub fn fill(&mut self, values: &mut &[f32]) -> bool {
-        let room = self.len * self.layout.channels() - self.values.len();
-        let (taken, rest) = values.split_at(values.len().min(room));
-        self.values.extend_from_slice(taken);
-        *values = rest;
-        taken.len() == room
+    /// Takes values from the front of `input`, and returns whether a block is full.
+    pub fn fill(&mut self, input: &mut Input) -> bool {
+        let full = self.len * self.layout.channels();
+        let room = full - self.values.len();
+        match input {
+            Input::Values(values) => {
+                self.values.extend_from_slice(values.split_off(..room.min(values.len())).unwrap_or_default())
+            }
+            Input::Stored(encoding, bytes) => {
+                encoding.decode(
+                    bytes.split_off(..bytes.len().min(room * encoding.size())).unwrap_or_default(),
+                    &mut self.values,
+                );
+            }
+        }
+        self.has_floats |= matches!(input, Input::Values(_) | Input::Stored(Encoding::F32, _));
+        self.values.len() == full
     }
 
     /// Hands the whole samples so far to `take`, if there are any, and starts the next block.
     pub fn drain(&mut self, take: impl FnOnce(&[f32])) {
         let channels = self.layout.channels();
-        self.mended += mend(&mut self.values, channels) as u64;
+        if std::mem::take(&mut self.has_floats) {
+            self.mended += mend(&mut self.values, channels) as u64;
+        }
         if self.values.len() >= channels {
             take(&self.values[..self.values.len() / channels * channels]);
         }
@@ -142,9 +164,9 @@ impl FrontEnd {
         self.stages.position
     }
 
-    /// Takes values from the front of `values` until a block is full, and then converts it and returns true.
-    pub fn process(&mut self, values: &mut &[f32], out: &mut Baseband) -> bool {
-        let is_full = self.blocks.fill(values);
+    /// Takes values from the front of `input` until a block is full, and then converts it and returns true.
+    pub fn process(&mut self, input: &mut Input, out: &mut Baseband) -> bool {
+        let is_full = self.blocks.fill(input);
         if is_full {
             self.blocks.drain(|block| self.stages.convert(block, out));
         }

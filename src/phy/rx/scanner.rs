@@ -149,6 +149,12 @@ impl Scanner {
         baseband.discard_before(self.watch.position() - LOOKBACK, LOOKAHEAD * 4.0);
     }
 
+    /// Frees all of `baseband`'s memory that is not needed.
+    pub fn trim(&self, baseband: &mut Baseband) {
+        baseband.discard_before(self.watch.position() - LOOKBACK, Cycles(0.0));
+        baseband.shrink();
+    }
+
     #[inline]
     fn look(&mut self, signal: &Signal, events: &mut Vec<Event>) -> Look {
         let look = self.watch.look(signal);

@@ -178,7 +178,8 @@ impl<'a> Signal<'a> {
 
     /// The mean of I and of Q over `len` from `at`.
     pub fn mean(&self, at: Cycles, len: Cycles) -> Vector<2> {
-        Vector([self.average(&self.samples.i, at, len), self.average(&self.samples.q, at, len)])
+        let Planar { i, q } = self.samples;
+        Vector([self.average(i, at, len), if q.is_empty() { 0.0 } else { self.average(q, at, len) }])
     }
 
     /// The RMS amplitude of `tone` over `len`, a whole number of its periods. The phase refers to the
@@ -232,22 +233,28 @@ impl<'a> Signal<'a> {
         at / SAMPLE + 0.5 - self.first as i64 as f64
     }
 
+    #[inline]
     fn average(&self, part: &[f32], at: Cycles, len: Cycles) -> f32 {
-        let Some(last) = part.len().checked_sub(1) else { return 0.0 };
         let (from, count) = (self.position(at), len / SAMPLE);
-        let latest = last as u32 as f64 - count;
-        if from > latest {
-            self.starved.set(true);
-        }
-        if latest < 0.0 {
-            return part[last];
-        }
-        let from = from.clamp(0.0, latest);
-        let to = from + count;
-        let (start, end) = (from as u32, to as u32);
-        let ends = (to - f64::from(end)) as f32 * part[end as usize]
-            - (from - f64::from(start)) as f32 * part[start as usize];
-        (self.filters.integrator.sum(&part[start as usize..end as usize]) + ends) / count as f32
+        let (start, whole) = (from as i32, count as u32 as usize);
+        // The same number of samples wherever it starts, since a branch that follows the clock cannot be predicted.
+        let window =
+            part.get(start as usize..).and_then(|rest| rest.get(..whole + 2)).filter(|_| from >= 0.0);
+        let Some([inner @ .., next, last]) = window else { return self.edge(part, from, whole) };
+        let late = (from - f64::from(start)) as f32;
+        let tail = late + (count as f32 - whole as i32 as f32);
+        let (first, beyond) = (inner.first().unwrap_or(next), if tail > 1.0 { tail - 1.0 } else { 0.0 });
+        (self.filters.integrator.sum(inner) - late * first + (tail - beyond) * next + beyond * last)
+            / count as f32
+    }
+
+    /// The mean of the first or the last samples, for a window that reaches outside them.
+    #[cold]
+    fn edge(&self, part: &[f32], from: f64, count: usize) -> f32 {
+        self.starved.set(self.starved.get() || from >= 0.0);
+        let count = count.max(1).min(part.len());
+        let nearest = if from < 0.0 { &part[..count] } else { &part[part.len() - count..] };
+        self.filters.integrator.sum(nearest) / count.max(1) as f32
     }
 }
 

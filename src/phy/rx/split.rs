@@ -10,7 +10,7 @@ use nfcscope_dsp::{CarrierSearch, Mixer, Tuning};
 use super::baseband::Baseband;
 use super::chain::Chain;
 use super::details::Inspector;
-use super::front_end::{Blocks, FrontEnd, Layout, Tuner};
+use super::front_end::{Blocks, FrontEnd, Input, Layout, Tuner};
 use super::scanner::{Scanner, State};
 use crate::{Details, Event, SampleRate, Seconds};
 
@@ -54,8 +54,8 @@ impl Planner {
         self.search.is_some()
     }
 
-    pub fn process(&mut self, mut values: &[f32]) {
-        while self.blocks.fill(&mut values) {
+    pub fn process(&mut self, mut input: Input) {
+        while self.blocks.fill(&mut input) {
             self.tune();
         }
     }
@@ -117,8 +117,8 @@ impl Part {
         }
     }
 
-    pub fn process(&mut self, mut values: &[f32]) {
-        while self.chain.advance(&mut values, &mut self.events) {
+    pub fn process(&mut self, mut input: Input) {
+        while self.chain.advance(&mut input, &mut self.events) {
             let Chain { front_end, baseband, scanner } = &self.chain;
             let sample = front_end.samples();
             if (sample - self.first) as f64 >= self.due
@@ -130,6 +130,12 @@ impl Part {
                 self.notes.push(Note { sample, state, events, looks, mended });
             }
         }
+    }
+
+    /// Lets go of the signal that is done with, since a part may have to wait for its turn.
+    pub fn rest(mut self) -> Self {
+        self.chain.scanner.trim(&mut self.chain.baseband);
+        self
     }
 }
 
@@ -151,8 +157,8 @@ impl Joiner {
     }
 
     /// Takes the plan's next values. Returns false once it has got to the plan's end without the rest.
-    pub fn process(&mut self, mut values: &[f32], events: &mut Vec<Event>) -> bool {
-        while self.chain.advance(&mut values, events) {
+    pub fn process(&mut self, mut input: Input, events: &mut Vec<Event>) -> bool {
+        while self.chain.advance(&mut input, events) {
             if self.take_over(events).is_some() {
                 return false;
             }

@@ -198,15 +198,19 @@ impl Limits {
     }
 
     /// Whether one of the first `bands` tones stands out in the sum of so many spans.
-    #[inline]
+    #[inline(always)]
     fn exceeded(self, sum: Summary, spans: f32, bands: usize) -> bool {
-        let mut powers = sum.powers();
-        if self.spurs != Spurs::default() {
-            for (power, tone) in powers.iter_mut().zip(TONES).filter(|(_, tone)| self.spurs.cover(*tone)) {
-                *power = self.spurs.remove(tone, sum.tone(tone)).power()
-                    * (2.0 * TWO_SIDED_ALARM / ONE_SIDED_ALARM);
-            }
-        }
-        (0..bands).any(|band| powers[band] > spans * self.powers[band])
+        let powers =
+            if self.spurs == Spurs::default() { sum.powers() } else { self.powers_beside_spurs(sum) };
+        (0..bands).fold(false, |any, band| any | (powers[band] > spans * self.powers[band]))
+    }
+
+    /// One sideband alone, scaled to be as rare an alarm as two.
+    #[cold]
+    fn powers_beside_spurs(self, sum: Summary) -> [f32; 3] {
+        TONES.map(|tone| {
+            let scale = if self.spurs.cover(tone) { 2.0 * TWO_SIDED_ALARM / ONE_SIDED_ALARM } else { 1.0 };
+            scale * self.spurs.remove(tone, sum.tone(tone)).power()
+        })
     }
 }

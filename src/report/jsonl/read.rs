@@ -110,6 +110,9 @@ fn each_record(file: &[u8], mut take: impl FnMut(usize, &Value) -> Outcome<()>) 
     for (line, text) in (1..).zip(decode_text(file).lines()).filter(|(_, text)| !text.trim().is_empty()) {
         let outcome = match serde_json::from_str(text) {
             Ok(record @ Value::Object(_)) => take(line, &record),
+            Err(error) if error.to_string().starts_with("recursion") => {
+                Err("it is nested more than 128 deep; remove that value".into())
+            }
             _ => Err(format!("not a JSON object; {EXAMPLE}").into()),
         };
         outcome.map_err(|cause| ReadError::Line(line, cause.to_string()))?;

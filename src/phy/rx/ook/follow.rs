@@ -78,11 +78,12 @@ pub fn follow(signal: &Signal, code: &Code, first: Cycles, variance: f32) -> (Ve
         at += chip * 2.0;
         periods.push(period);
     }
+
+    // The next command's first pause may have reached into the last few.
+    periods.truncate(ending.heard.max(periods.len().saturating_sub(3)));
     if is_weak {
         return (periods, ending.heard);
     }
-    // The next command's first pause may have reached into the last few.
-    periods.truncate(ending.heard.max(periods.len().saturating_sub(3)));
     let from = ending.heard.saturating_sub(2 * code.silence).max(code.lead);
     let end =
         from + last_bits(&periods[from..ending.heard], (CLEAR * 2.0 * variance).max(FADED * ending.loudness));
@@ -111,20 +112,26 @@ impl Ending<'_> {
         if count <= self.code.lead + window {
             return true;
         }
+        // The mean over a whole bit does not depend on the data, so a drop in it is the next command.
+        let was = periods.iter().rev().skip(1).take(3).fold(0.0, |most, before| before.mean().0[0].max(most));
+        let dropped = was - periods[count - 1].mean().0[0] > (0.1 * was).max(5.0 * self.variance.sqrt());
         if let Some(shortfall) = &mut self.shortfall {
             let (sum, noise) = (periods[count - 1].sum(), 2.0 * self.variance);
-            // The next command's pauses are no evidence, and neither is a template that has sunk into the noise.
-            let is_sound = sum.power() < 4.0 * WEAK * noise && on.power() > 0.25 * self.loudness;
-            *shortfall -= if is_sound { (sum.dot(on) - 0.5 * on.power()) / noise } else { -1.0 };
+            if dropped || sum.power() > 4.0 * WEAK * noise {
+                return false;
+            }
+            // A template that has sunk into the noise is no evidence.
+            *shortfall -= if on.power() > 0.25 * self.loudness {
+                (sum.dot(on) - 0.5 * on.power()) / noise
+            } else {
+                -1.0
+            };
             if *shortfall <= 0.0 {
                 (*shortfall, self.heard) = (0.0, count);
                 self.loudness += 0.01 * (on.power() - self.loudness);
             }
             return *shortfall < ABSENT && count < self.heard + 32 && self.loudness > noise;
         }
-        // The mean over a whole bit does not depend on the data, so a drop in it is the next command.
-        let was = periods.iter().rev().skip(1).take(3).fold(0.0, |most, before| before.mean().0[0].max(most));
-        let dropped = was - periods[count - 1].mean().0[0] > (0.1 * was).max(5.0 * self.variance.sqrt());
         if let Some((_, heard)) = self.gap.filter(|&(gap, _)| dropped && count <= gap + 3) {
             self.heard = heard;
             return false;

@@ -47,16 +47,18 @@ pub fn find(scene: &Scene, chip: Cycles, chips: &[bool]) -> Option<Opening> {
     let (from, to) = ((scene.from - idle).max(scene.clear + idle).floor_to(CELL), scene.to + CELL);
     let track = Track::mean(scene.signal, from - idle, to + chip * chips.len() as f64);
     let least = SIGNIFICANT * scene.noise.deviation(chip);
-    let coarse = |at: Cycles| step_by(at, &|at| track.over(at, chip)).size();
+    // The phase tracker takes out much of a slow opening's Q, though not of the bits after it.
+    let kept = |Vector([i, q]): Vector<2>| Vector([i, if chip > CELL { 0.0 } else { q }]);
+    let coarse = |at: Cycles| step_by(at, &|at| kept(track.over(at, chip))).size();
     // A cell may hold only half of a short chip.
     if from > to || peak(from, to, CELL, coarse).1 < 0.4 * least {
         return None;
     }
-    let mean = |at: Cycles| scene.signal.mean(at, chip);
+    let mean = |at: Cycles| kept(scene.signal.mean(at, chip));
     let size = |at: Cycles| step_by(at, &mean).size();
     // Data and fades may stand out more than the opening does, but they are not preceded by an idle carrier.
     let misfit = |at: Cycles| {
-        let (step, off) = (step_by(at, &mean), scene.signal.mean(at - idle, idle));
+        let (step, off) = (step_by(at, &mean), kept(scene.signal.mean(at - idle, idle)));
         let errors = chips
             .iter()
             .enumerate()
@@ -71,7 +73,13 @@ pub fn find(scene: &Scene, chip: Cycles, chips: &[bool]) -> Option<Opening> {
 
 /// Demodulates from the bit at `first` to some bits past the end of the reply, with `code.lead` absent bits before it.
 pub fn demodulate(scene: &Scene, code: &Code, opening: Opening, first: Cycles) -> Vec<Bit> {
-    let (signal, chip, mut step, mut at) = (scene.signal, code.chip, opening.step, first);
+    let (signal, chip, mut at) = (scene.signal, code.chip, first);
+    // The first bits show the step better than the opening does.
+    let signed = |n: u32| {
+        let [early, late] = [2 * n, 2 * n + 1].map(|n| signal.mean(first + chip * f64::from(n), chip));
+        (early - late) * (early - late).dot(opening.step).signum()
+    };
+    let mut step = (0..4).map(signed).sum::<Vector<2>>() * 0.25;
     let variance = 2.0 * scene.noise.deviation(chip).powi(2);
     let absent = Bit {
         at,

@@ -4,6 +4,9 @@ use super::follow::Period;
 use crate::phy::rx::signal::Load;
 use crate::phy::vector::{Sidebands, Vector};
 
+/// A share of the power that is left unexplained, -20 dB.
+const AMPLE: f32 = 0.01;
+
 /// One part of a [`Load`] through the whole reply, with its own template and its own noise.
 pub struct Part<const N: usize> {
     /// First chip minus second.
@@ -50,9 +53,12 @@ impl<const N: usize> Part<N> {
                 ((0..firsts.len()).map(|k| (signed(firsts, k) + self.sums[k]) * 0.5).collect(), 2.0)
             }
         };
-        let nothing =
+        let nothing: (_, f32) =
             (vec![Vector::ZERO; seen.len()], seen.iter().zip(trusted).map(|(x, w)| x.power() * w).sum());
-        let fits = [0.6, 0.82, 0.96].into_iter().map(|decay| smooth(&seen, trusted, decay));
+        // Where even the shortest average predicts far better than a decision needs, no other is worth its time.
+        let shortest = smooth(&seen, trusted, 0.6);
+        let others = if shortest.1 < AMPLE * nothing.1 { &[][..] } else { &[0.82, 0.96] };
+        let fits = std::iter::once(shortest).chain(others.iter().map(|&decay| smooth(&seen, trusted, decay)));
         let (templates, error) = fits.fold(nothing, |best, next| if next.1 < best.1 { next } else { best });
         let values = trusted.iter().sum::<f32>().max(1.0) * (N / 2) as f32 * components;
         (self.templates, self.variance) = (templates, (to_difference * error / values).max(floor));
