@@ -52,15 +52,18 @@ pub fn receive(
         scope.spawn(move || plan(file, planner, (len, threads), to_workers, to_joiner));
         for jobs in std::iter::repeat_n(jobs, threads) {
             scope.spawn(move || {
+                let mut memory = Default::default();
                 for (plan, to_joiner) in jobs {
-                    let mut part = Part::new(rate, details, &plan);
+                    let mut part = Part::new(rate, details, &plan, memory);
                     let whole = |input: Input| {
                         part.process(input);
                         true
                     };
                     // If this fails, the joiner meets the same error at its proper place among the events.
-                    if read(file, plan.samples, whole).is_ok() {
-                        let _ = to_joiner.send(part.rest());
+                    let read = read(file, plan.samples, whole);
+                    memory = part.rest();
+                    if read.is_ok() {
+                        let _ = to_joiner.send(part);
                     }
                 }
             });

@@ -19,6 +19,8 @@ use crate::phy::tx::keying::{Action, Keying, LOAD_EDGE};
 const RATES: [BitRate; 3] = [BitRate::Kbps212, BitRate::Kbps424, BitRate::Kbps848];
 const PREAMBLE: Cycles = Cycles(512.0);
 const TIMING_GAIN: f32 = 0.05;
+/// A bad parity bit counts three and a good one takes one away. By this count it is not a frame at this rate.
+const HOPELESS: u32 = 24;
 
 pub fn modulate(bits: &[bool], rate: BitRate) -> Keying {
     let mut keying = Keying::new(Action::Load, LOAD_EDGE);
@@ -41,7 +43,8 @@ fn read(scene: &Scene, mut line: Bpsk, rate: BitRate) -> Option<Candidate> {
     let (mut softs, mut scatter, mut energy) = (Vec::<f32>::new(), Scatter::default(), 0.0);
     let gain = TIMING_GAIN * line.agility(bit);
     // The reference stands still while a byte is tested, or it would sink to the noise and find a signal there.
-    while line.is_keyed(at, bit, BYTE) {
+    let mut doubt = 0u32;
+    while doubt < HOPELESS && line.is_keyed(at, bit, BYTE) {
         for _ in 0..BYTE {
             let soft = line.decide(at, bit);
             if (soft > 0.0) != softs.last().is_some_and(|&last| last > 0.0) {
@@ -54,6 +57,8 @@ fn read(scene: &Scene, mut line: Bpsk, rate: BitRate) -> Option<Candidate> {
             energy += line.power();
             at += bit;
         }
+        let has_parity = softs.iter().rev().take(BYTE).filter(|&&soft| soft > 0.0).count() % 2 == 1;
+        doubt = if has_parity { doubt.saturating_sub(1) } else { doubt + 3 };
     }
     if softs.len() < 2 * BYTE {
         return None;

@@ -8,7 +8,6 @@
 
 use super::Session;
 use super::framing::BYTE;
-use crate::Tech;
 use crate::phy::cycles::Cycles;
 use crate::phy::rx::ook::{self, Bit, Code, plain};
 use crate::phy::rx::scene::{Candidate, Measures, Proof, Scatter, Scene};
@@ -16,6 +15,7 @@ use crate::phy::rx::signal::Tone;
 use crate::phy::rx::subcarrier::{onset, onset_at};
 use crate::phy::tx::keying::{Action, Keying, LOAD_EDGE};
 use crate::phy::vector::Sidebands;
+use crate::{Fault, Status, Tech};
 
 const CHIP: Cycles = Cycles(64.0);
 const BIT: Cycles = Cycles(128.0);
@@ -27,6 +27,8 @@ const OPENING: [bool; 6] = [false, false, false, false, true, false];
 const WEAK_REACH: Cycles = Cycles(16.0 * BIT.0);
 /// The log-likelihood in favour of a start that is within half a chip of the frame delay.
 const ON_TIME: f32 = 8.0;
+/// The log-likelihood against two bits both being wrong at which parity is believed: 400 to 1.
+const CERTAIN_PAIR: f32 = 6.0;
 /// Starts and ends are tried if their log-likelihood is within this of the best.
 const WORTH_TRYING: f32 = 17.0;
 
@@ -155,6 +157,12 @@ fn judge(scene: &Scene, bits: &[Bit], session: &Session) -> Option<Candidate> {
         return None;
     }
     let snr_db = if data.len() < BYTE {
+        // A command's pauses have a little at the subcarrier too, but a great deal more in the mean.
+        let (on, all) = clean()
+            .fold((0.0, 0.0), |(on, all), bit| (on + (bit.chips[0] - bit.chips[1]).power(), all + bit.power));
+        if on < 0.2 * all {
+            return None;
+        }
         steady_snr_db(clean())
     } else {
         clean().map(|bit| bit.soft.abs()).collect::<Scatter>().snr_db()
@@ -167,7 +175,21 @@ fn judge(scene: &Scene, bits: &[Bit], session: &Session) -> Option<Candidate> {
     };
     let air: Vec<bool> = data.iter().map(|bit| bit.soft > 0.0).collect();
     let softs: Vec<f32> = data.iter().map(|bit| bit.soft).collect();
-    scene.repaired(session.reply(&air, data.iter().position(|bit| bit.both), measures), &softs)
+    let mut reading =
+        scene.repaired(session.reply(&air, data.iter().position(|bit| bit.both), measures), &softs)?;
+    // Parity misses two wrong bits in a byte, and a fade brings them together however clear the rest is.
+    let has_doubtful_pair = |byte: &[Bit]| {
+        let [least, next] = byte.iter().fold([f32::MAX; 2], |[least, next], bit| {
+            [least.min(bit.certainty), next.min(least.max(bit.certainty))]
+        });
+        least + next < CERTAIN_PAIR
+    };
+    if (reading.proof, &reading.reception.status) == (Proof::Form, &Status::Ok)
+        && data.rchunks(BYTE).any(has_doubtful_pair)
+    {
+        reading.distrust(Fault::Uncertain);
+    }
+    Some(reading)
 }
 
 /// The SNR if the subcarrier must be the same in every chip that is on, and absent from the others.

@@ -151,7 +151,11 @@ impl Session {
             {
                 Status::Encrypted
             }
-            _ if air.len() == 4 && skipped == 0 => believed(measures, NO_CHECK_NEEDED_DB),
+            _ if air.len() == 4 && skipped == 0 => {
+                // Four bits that answer nothing are more often a scrap of something else.
+                let is_answer = *expected != Expected::Unknown || self.awaits_ack(measures.start);
+                believed(measures, NO_CHECK_NEEDED_DB + if is_answer { 0.0 } else { 6.0 })
+            }
             _ if air.len() < BYTE => return None,
             _ if !whole_bytes || encrypted || Tech::A.crc_matches(&parsed.data) => {
                 standard(&parsed, air.len(), encrypted)

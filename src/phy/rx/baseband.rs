@@ -112,9 +112,12 @@ impl Baseband {
         (Summary([sum(i), sum(q)]), [i[0][6], i[1][6], i[2][6], i[3][6]])
     }
 
-    pub fn shrink(&mut self) {
-        [&mut self.samples.i, &mut self.samples.q].into_iter().for_each(Vec::shrink_to_fit);
-        self.cells.iter_mut().for_each(Vec::shrink_to_fit);
+    /// Becomes a copy of `other` in its own memory.
+    pub fn copy(&mut self, other: &Self) {
+        self.samples.i.clone_from(&other.samples.i);
+        self.samples.q.clone_from(&other.samples.q);
+        self.cells.clone_from(&other.cells);
+        (self.first, self.dc_jumps) = (other.first, other.dc_jumps.clone());
     }
 
     /// Drops the whole cells before `time`, if they last longer than `surplus`.

@@ -2,6 +2,7 @@
 
 pub mod baseband;
 pub mod bpsk;
+pub mod budget;
 pub mod chain;
 pub mod details;
 pub mod field;

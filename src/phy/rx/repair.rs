@@ -94,6 +94,9 @@ fn by_parity(odds: &[f32], bad: &[bool]) -> Vec<Guess> {
         let total = if is_bad { 0.5 * (all - signed) + 1e-3 * OTHER_CAUSE } else { 0.5 * (all + signed) };
         choices.iter_mut().for_each(|choice| choice.probability /= total);
         guesses = extend(&guesses, &choices);
+        if guesses.is_empty() {
+            break;
+        }
     }
     guesses
 }

@@ -1,6 +1,7 @@
 //! Walks the baseband, runs the demodulators where the watch raises an alarm, and picks among their readings.
 
 use super::baseband::Baseband;
+use super::budget::{Budget, Patience};
 use super::details::Inspector;
 use super::field::FieldTracker;
 use super::noise::MEMORY_SPANS;
@@ -9,7 +10,7 @@ use super::signal::{SAMPLE, Signal};
 use super::watch::{Look, SPAN, Watch};
 use crate::phy::cycles::Cycles;
 use crate::phy::{a, b, delays, f, v};
-use crate::{Event, Fault, FieldChange, Status, Tech};
+use crate::{Event, Fault, FieldChange, Tech};
 
 /// Signal kept in hand beyond the watch. Most frames fit, and so are demodulated once.
 const LOOKAHEAD: Cycles = Cycles::from_micros(6_000.0);
@@ -25,6 +26,8 @@ const PUNCTUAL: Cycles = Cycles(2.0 * SPAN.0);
 /// A frame with no CRC is known to be whole only if the capture holds this much on both sides of it.
 const IDLE: Cycles = Cycles::from_micros(25.0);
 
+const DEMODULATORS: usize = 8;
+
 const _: () = assert!(LOOKAHEAD.0 >= SPAN.0 * MEMORY_SPANS as f64, "priming the watch reads this far");
 
 /// An alarm that has yet to be looked into.
@@ -34,6 +37,8 @@ struct Inquiry {
     to: Cycles,
     /// It is not worth another try until the signal reaches this far.
     wait_for: Cycles,
+    /// How loud the alarm was.
+    power: f32,
 }
 
 /// All that decides a scanner's further events, beside the signal and its field tracker.
@@ -44,6 +49,8 @@ pub struct State {
     /// What has been searched, and what is clear.
     times: [Cycles; 2],
     due: Option<(Tech, Cycles)>,
+    budgets: [Budget; DEMODULATORS],
+    patience: Patience,
     dc_jumps: Vec<Cycles>,
 }
 
@@ -65,6 +72,8 @@ pub struct Scanner {
     clear: Cycles,
     /// When the reply to it would start.
     due: Option<(Tech, Cycles)>,
+    budgets: [Budget; DEMODULATORS],
+    patience: Patience,
     inquiry: Option<Inquiry>,
     /// A damaged frame, kept back in case it is a misreading that covers a good one.
     doubtful: Option<Candidate>,
@@ -96,6 +105,8 @@ impl Scanner {
                 sessions,
                 times: [self.searched, self.clear].map(|time| time.max(horizon)),
                 due: self.due.filter(|&(_, due)| due > horizon),
+                budgets: self.budgets.map(|budget| budget.as_of(self.watch.position())),
+                patience: self.patience.as_of(self.watch.position()),
                 dc_jumps: baseband.dc_jumps.clone(),
             }
         })
@@ -135,10 +146,14 @@ impl Scanner {
                 .due
                 .map(|(_, due)| due - PUNCTUAL)
                 .filter(|&from| (from..from + SPAN).contains(&(look.at - PUNCTUAL)));
-            let earliest = [look.alarm, overdue].into_iter().flatten().reduce(Cycles::min);
+            let earliest = [look.alarm.filter(|_| self.patience.allows(look.at, look.power)), overdue]
+                .into_iter()
+                .flatten()
+                .reduce(Cycles::min);
             if let Some(earliest) = earliest.filter(|_| look.at + SPAN > self.searched) {
                 let from = self.searched.max(earliest);
-                self.inquiry = Some(Inquiry { from, to: look.at + SPAN * 2.0, wait_for: from });
+                self.inquiry =
+                    Some(Inquiry { from, to: look.at + SPAN * 2.0, wait_for: from, power: look.power });
             }
         }
         if ended {
@@ -149,10 +164,9 @@ impl Scanner {
         baseband.discard_before(self.watch.position() - LOOKBACK, LOOKAHEAD * 4.0);
     }
 
-    /// Frees all of `baseband`'s memory that is not needed.
+    /// Drops all of `baseband` that is done with.
     pub fn trim(&self, baseband: &mut Baseband) {
         baseband.discard_before(self.watch.position() - LOOKBACK, Cycles(0.0));
-        baseband.shrink();
     }
 
     #[inline]
@@ -168,13 +182,8 @@ impl Scanner {
     }
 
     /// Returns false if the inquiry needs more signal first.
-    fn settle(
-        &mut self,
-        Inquiry { from, to, wait_for }: Inquiry,
-        signal: &Signal,
-        ended: bool,
-        events: &mut Vec<Event>,
-    ) -> bool {
+    fn settle(&mut self, inquiry: Inquiry, signal: &Signal, ended: bool, events: &mut Vec<Event>) -> bool {
+        let Inquiry { from, to, wait_for, power } = inquiry;
         if !ended && signal.end() < wait_for {
             return false;
         }
@@ -187,20 +196,22 @@ impl Scanner {
             self.demodulate(&Scene { signal, noise, from, to, clear: self.clear, due, finest, may_repair });
         if signal.must_retry() {
             let wait_for = signal.end() + (seen * 4.0).min(LONGEST_WAIT);
-            self.inquiry = Some(Inquiry { from, to, wait_for });
+            self.inquiry = Some(Inquiry { wait_for, ..inquiry });
             return false;
         }
         if let Some(start) = reading.as_ref().map(Candidate::start).filter(|&start| start > to) {
             // One demodulator has seen further than the scene, and the others must get their say.
-            let wider = *self.inquiry.insert(Inquiry { from, to: start + SPAN, wait_for });
+            let wider = *self.inquiry.insert(Inquiry { to: start + SPAN, ..inquiry });
             return self.settle(wider, signal, ended, events);
         }
         (self.inquiry, self.searched) = (None, to);
+        if reading.as_ref().is_none_or(|reading| reading.proof == Proof::Failed) {
+            self.patience.charge(self.watch.position(), power);
+        }
         if let Some(mut reading) = reading {
             let at_the_edge = reading.start() < IDLE || reading.end() + IDLE > signal.end();
             if reading.proof == Proof::Form && at_the_edge {
-                (reading.proof, reading.reception.status) =
-                    (Proof::Failed, Status::Damaged(vec![Fault::Framing]));
+                reading.distrust(Fault::Framing);
             }
             self.inspector.inspect(signal, &noise, &mut reading.reception);
             self.accept(signal, reading, events);
@@ -209,8 +220,8 @@ impl Scanner {
     }
 
     /// The modes that are quickest to rule out come first, since a good CRC ends the search.
-    fn demodulate(&self, scene: &Scene) -> Option<Candidate> {
-        let demodulators: [&dyn Fn() -> Option<Candidate>; 8] = [
+    fn demodulate(&mut self, scene: &Scene) -> Option<Candidate> {
+        let demodulators: [&dyn Fn() -> Option<Candidate>; DEMODULATORS] = [
             &|| f::demodulate(scene, &self.nfc_f),
             &|| a::miller::demodulate(scene, &self.nfc_a),
             &|| v::poller::demodulate(scene),
@@ -220,13 +231,16 @@ impl Scanner {
             &|| a::bpsk::demodulate(scene),
             &|| a::manchester::demodulate(scene, &self.nfc_a),
         ];
-        let is_new = |reading: &Candidate| reading.start() >= self.clear;
-        Candidate::best(
-            demodulators
-                .iter()
-                .take_while(|_| !scene.signal.must_retry())
-                .map(|demodulate| demodulate().filter(is_new)),
-        )
+        let (signal, now) = (scene.signal, scene.to);
+        let allowed = demodulators.iter().zip(&mut self.budgets).filter(|(_, budget)| budget.allows(now));
+        Candidate::best(allowed.take_while(|_| !signal.must_retry()).map(|(demodulate, budget)| {
+            signal.take_reach();
+            let reading = demodulate().filter(|reading| reading.start() >= scene.clear);
+            if !signal.must_retry() && reading.as_ref().is_none_or(|reading| reading.proof == Proof::Failed) {
+                budget.charge(now, signal.take_reach());
+            }
+            reading
+        }))
     }
 
     fn accept(&mut self, signal: &Signal, reading: Candidate, events: &mut Vec<Event>) {

@@ -131,6 +131,11 @@ impl Candidate {
         Self::new(frame, status, measures)
     }
 
+    /// Marks a reading that passed its checks as damaged all the same.
+    pub fn distrust(&mut self, fault: Fault) {
+        (self.proof, self.reception.status) = (Proof::Failed, Status::Damaged(vec![fault]));
+    }
+
     pub fn start(&self) -> Cycles {
         self.reception.start.into()
     }

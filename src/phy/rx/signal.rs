@@ -105,6 +105,8 @@ pub struct Signal<'a> {
     first: u64,
     filters: &'static Filters,
     spurs: Cell<Spurs>,
+    /// The start of the latest window that was read.
+    latest: Cell<Cycles>,
     starved: Cell<bool>,
     /// Whether to make do with these samples, rather than wait for more.
     last_chance: Cell<bool>,
@@ -112,13 +114,14 @@ pub struct Signal<'a> {
 
 impl<'a> Signal<'a> {
     pub fn new(baseband: &'a Baseband) -> Self {
-        let (spurs, starved, last_chance) = Default::default();
+        let (spurs, latest, starved, last_chance) = Default::default();
         Self {
             baseband,
             samples: &baseband.samples,
             first: baseband.first,
             filters: &FILTERS,
             spurs,
+            latest,
             starved,
             last_chance,
         }
@@ -147,6 +150,15 @@ impl<'a> Signal<'a> {
         self.spurs.set(spurs);
         self.starved.set(false);
         self.last_chance.set(last);
+    }
+
+    /// How far the samples have been read since the last call.
+    pub fn take_reach(&self) -> Cycles {
+        self.latest.take()
+    }
+
+    fn note(&self, at: Cycles) {
+        self.latest.set(if at > self.latest.get() { at } else { self.latest.get() });
     }
 
     /// Whether this attempt has read past the end and will be repeated, so that further work is wasted.
@@ -211,6 +223,7 @@ impl<'a> Signal<'a> {
         at: Cycles,
         len: Cycles,
     ) -> Option<[[f32; N]; 2]> {
+        self.note(at);
         let (position, count) = (self.position(at) + 0.5, (len / SAMPLE + 0.5) as u32 as usize);
         if position < 0.0 {
             return None;
@@ -235,6 +248,7 @@ impl<'a> Signal<'a> {
 
     #[inline]
     fn average(&self, part: &[f32], at: Cycles, len: Cycles) -> f32 {
+        self.note(at);
         let (from, count) = (self.position(at), len / SAMPLE);
         let (start, whole) = (from as i32, count as u32 as usize);
         // The same number of samples wherever it starts, since a branch that follows the clock cannot be predicted.

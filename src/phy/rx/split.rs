@@ -99,7 +99,8 @@ pub struct Part {
 }
 
 impl Part {
-    pub fn new(rate: SampleRate, details: Details, plan: &Plan) -> Self {
+    /// It works in the memory of `baseband`.
+    pub fn new(rate: SampleRate, details: Details, plan: &Plan, mut baseband: Baseband) -> Self {
         let layout = if plan.mixer.is_some() { Layout::Iq } else { Layout::Envelope };
         let blocks = Blocks::new(layout, plan.block_len);
         let tuned =
@@ -107,7 +108,8 @@ impl Part {
         let mut front_end = FrontEnd::of(rate, blocks, tuned);
         let first = if plan.samples.start > 0 { front_end.start_at(plan.samples.start) } else { 0 };
         let scanner = Scanner::for_part(Inspector::new(rate, details), first);
-        let chain = Chain { front_end, baseband: Baseband::starting_at(first), scanner };
+        baseband.copy(&Baseband::starting_at(first));
+        let chain = Chain { front_end, baseband, scanner };
         Self {
             chain,
             events: Vec::new(),
@@ -132,10 +134,13 @@ impl Part {
         }
     }
 
-    /// Lets go of the signal that is done with, since a part may have to wait for its turn.
-    pub fn rest(mut self) -> Self {
-        self.chain.scanner.trim(&mut self.chain.baseband);
-        self
+    /// Keeps only the signal that is still needed, since it may have to wait for its turn, and returns the memory for the next part.
+    pub fn rest(&mut self) -> Baseband {
+        let Chain { baseband, scanner, .. } = &mut self.chain;
+        let mut kept = Baseband::default();
+        scanner.trim(baseband);
+        kept.copy(baseband);
+        std::mem::replace(baseband, kept)
     }
 }
 
@@ -176,7 +181,9 @@ impl Joiner {
         part.chain.front_end.blocks.mended += front_end.blocks.mended;
         part.chain.front_end.blocks.mended -= note.mended;
         events.extend(part.events.drain(note.events..));
-        self.chain = self.part.take()?.chain;
+        let Chain { front_end, baseband, scanner } = self.part.take()?.chain;
+        self.chain.baseband.copy(&baseband);
+        (self.chain.front_end, self.chain.scanner) = (front_end, scanner);
         Some(())
     }
 

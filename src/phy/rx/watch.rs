@@ -40,6 +40,8 @@ pub struct Look {
     /// The carrier's mean amplitude, and the variance that noise gives it.
     pub level: f32,
     pub variance: f32,
+    /// With an alarm, the power of all that is not steady.
+    pub power: f32,
     /// If some band stands out from its floor, the earliest that the cause may have started.
     pub alarm: Option<Cycles>,
 }
@@ -129,7 +131,8 @@ impl Watch {
         }
         let summed = hum.or((is_loud && self.is_news(bands)).then_some(2));
         let alarm = summed.map(|spans| at - SPAN * (spans + LATE) as f64);
-        Look { at, level, variance: floor.tones[2] / (2.0 * signal.components()), alarm }
+        let power = if alarm.is_some() { bands.0.iter().sum() } else { 0.0 };
+        Look { at, level, power, variance: floor.tones[2] / (2.0 * signal.components()), alarm }
     }
 
     /// Sums the subcarriers for up to 12 spans, the SOF of NFC-V's low rate, to hear a reply that is too weak

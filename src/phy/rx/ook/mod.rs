@@ -41,6 +41,8 @@ pub struct Bit {
     pub at: Cycles,
     /// 1 if the first chip is on, -1 if the second.
     pub soft: f32,
+    /// The log-likelihood that the decision is right.
+    pub certainty: f32,
     /// The log-likelihood that this period belongs to the reply.
     pub presence: f32,
     /// The same as `soft`, from the subcarrier alone.
@@ -89,6 +91,7 @@ pub fn demodulate(signal: &Signal, code: &Code, first: Cycles, density: f32) -> 
         Bit {
             at: period.at,
             soft: vote / strength.max(f32::MIN_POSITIVE),
+            certainty: 2.0 * vote.abs(),
             presence: presence.clamp(-SUREST, SUREST),
             subcarrier: fundamental.differences[k].along(guess[k]),
             chips: period.chips.map(|chip| chip.fundamental),

@@ -84,6 +84,7 @@ pub fn demodulate(scene: &Scene, code: &Code, opening: Opening, first: Cycles) -
     let absent = Bit {
         at,
         soft: 0.0,
+        certainty: 0.0,
         presence: -SUREST,
         subcarrier: 0.0,
         chips: [Vector::ZERO; 2],
@@ -104,6 +105,7 @@ pub fn demodulate(scene: &Scene, code: &Code, opening: Opening, first: Cycles) -
         bits.push(Bit {
             at,
             soft,
+            certainty: 2.0 * soft.abs() * snr,
             presence,
             subcarrier: soft,
             chips,

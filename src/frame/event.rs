@@ -1,0 +1,87 @@
+//! Everything that a receiver reports.
+
+use super::Reception;
+use crate::{Overview, Seconds};
+
+/// The operating field coming or going.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct FieldChange {
+    /// When the amplitude was half way, from the first sample.
+    pub at: Seconds,
+    /// Whether the field is on afterwards.
+    pub on: bool,
+}
+
+/// Samples that are missing from a stream, counted at its sample rate.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Skip {
+    /// Exactly this many were lost.
+    Lost(u64),
+    /// About this many were lost. The radio has no clock to say for certain.
+    Estimated(u64),
+    /// This many were left out on purpose, because nothing happened in them.
+    Idle(u64),
+}
+
+impl Skip {
+    /// The number of samples.
+    pub const fn samples(self) -> u64 {
+        let (Self::Lost(samples) | Self::Estimated(samples) | Self::Idle(samples)) = self;
+        samples
+    }
+
+    /// The same stretch at `ratio` times the sample rate.
+    pub(crate) fn scaled(mut self, ratio: f64) -> Self {
+        let (Self::Lost(samples) | Self::Estimated(samples) | Self::Idle(samples)) = &mut self;
+        *samples = if ratio == 1.0 { *samples } else { (*samples as f64 * ratio).round() as u64 };
+        self
+    }
+}
+
+/// A stretch that the receiver did not hear.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Gap {
+    /// When it starts, from the first sample.
+    pub start: Seconds,
+    /// When it ends, from the first sample.
+    pub end: Seconds,
+    /// How many samples were lost.
+    pub samples: u64,
+    /// Whether that number, and so every later time, is an estimate.
+    pub estimated: bool,
+}
+
+/// Something that the receiver heard.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// A frame.
+    Frame(Reception),
+    /// The field switched on or off.
+    Field(FieldChange),
+    /// Samples were lost.
+    Gap(Gap),
+    /// The outline of the signal, if [`Details::waveforms`](crate::Details::waveforms) asked for it.
+    /// It runs a little ahead of the other events.
+    Overview(Overview),
+}
+
+impl Event {
+    pub(crate) fn delay(&mut self, by: Seconds) {
+        match self {
+            Self::Frame(heard) => {
+                let waveform = heard.waveform.as_mut().map(|waveform| &mut waveform.start);
+                [&mut heard.start, &mut heard.end]
+                    .into_iter()
+                    .chain(waveform)
+                    .for_each(|time| time.0 += by.0);
+            }
+            Self::Gap(gap) => (gap.start.0, gap.end.0) = (gap.start.0 + by.0, gap.end.0 + by.0),
+            Self::Overview(outline) => outline.start.0 += by.0,
+            Self::Field(change) => change.at.0 += by.0,
+        }
+    }
+}
