@@ -3,6 +3,7 @@
 //! A [`Receiver`] turns samples into [`Event`]s. A [`Transmitter`] turns a [`Script`] of frames into
 //! samples. An [`analyzer::Analyzer`] says what the events mean, and [`activity`] holds
 //! conversations. None of them does any I/O; [`capture`] reads and writes sample files, and [`report`] frame files.
+//! [`parallel`] shares one file among threads. The `examples` folder decodes a stream and modulates a frame.
 //!
 //! ```
 //! use nfcscope::{BitRate, Event, Frame, Layout, Receiver, Script, Sender, Tech, Transmitter};

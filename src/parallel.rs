@@ -14,7 +14,7 @@ use crate::phy::split::{Joiner, Part, Plan, Planner};
 use crate::{Details, Event, Seconds};
 
 /// The least and the most signal in a part, in seconds. The first 12 ms or so of each are received twice.
-const PART: [f64; 2] = [0.125, 1.0];
+const PART: [f64; 2] = [0.125, 0.5];
 /// What [`receive`] came to.
 #[derive(Debug)]
 #[non_exhaustive]

@@ -16,8 +16,6 @@ use super::{Again, Failure, input, is_standard_stream, stop_on_signal};
 use crate::stream::{End, Shape, Stop};
 use crate::survey::suggest;
 
-/// The carrier search runs on one thread, which more than this many would only wait for.
-const MOST_THREADS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
 /// The largest file of frames in bytes: over a million of them.
 const LARGEST_FILE: u64 = 256 << 20;
 /// Events written at a time.
@@ -35,7 +33,7 @@ pub struct Options {
     /// cs8, cu8, cs16, cf32, wav, sigmf, csv, for real samples rs8, ru8, rs16 or rf32, or jsonl, pcap or pm3 [default: from the file]
     #[arg(long, value_name = "FORMAT", value_parser = parse_kind)]
     input_format: Option<Kind>,
-    /// How many threads share a file. The output is the same for any number [default: one for each core, up to 8]
+    /// How many threads share a file. The output is the same for any number [default: one for each core, up to 8, or for I/Q 4]
     #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u8).range(1..))]
     threads: Option<u8>,
     #[command(flatten)]
@@ -120,11 +118,8 @@ impl<'a> Job<'a> {
         if is_msip {
             Tech::Msip.check_rate(reader.rate())?;
         }
-        let cores = || {
-            std::thread::available_parallelism().map_or(NonZeroUsize::MIN, |cores| cores.min(MOST_THREADS))
-        };
-        let threads = options.threads.and_then(|count| NonZeroUsize::new(count.into())).unwrap_or_else(cores);
-        let (shape, output) = (Shape::of(&reader), self.output(path)?);
+        let threads = options.threads.and_then(|count| NonZeroUsize::new(count.into())).unwrap_or_else(|| recording::threads(&reader));
+let (shape, output) = (Shape::of(&reader), self.output(path)?);
         let (ending, written) = recording::decode(
             reader,
             &Settings { details: output.details(), is_msip, threads },

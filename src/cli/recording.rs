@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::time::Instant;
 
 use nfcscope::capture::{Block, Reader};
-use nfcscope::{Details, Seconds, parallel};
+use nfcscope::{Details, Layout, Seconds, parallel};
 
 use super::Failure;
 use super::console::{clear_status, show_status};
@@ -22,6 +22,12 @@ pub struct Settings {
     pub details: Details,
     pub is_msip: bool,
     pub threads: NonZeroUsize,
+}
+
+/// One for each core, as far as they stay within 64 MB. For I/Q more would only wait for the carrier search.
+pub fn threads(reader: &Reader) -> NonZeroUsize {
+    let most = NonZeroUsize::MIN.saturating_add(if reader.layout() == Layout::Iq { 3 } else { 7 });
+    std::thread::available_parallelism().map_or(NonZeroUsize::MIN, |cores| cores.min(most))
 }
 
 /// Writes every event to `output`. If that fails, the work stops.
