@@ -16,8 +16,8 @@ use super::{Again, Failure, input, is_standard_stream, stop_on_signal};
 use crate::stream::{End, Shape, Stop};
 use crate::survey::suggest;
 
-/// The largest file of frames in bytes: over a million of them.
-const LARGEST_FILE: u64 = 256 << 20;
+/// The largest file of frames in bytes: days of traffic.
+const LARGEST_FILE: u64 = 4 << 30;
 /// Events written at a time.
 const BATCH: usize = 256;
 

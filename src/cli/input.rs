@@ -40,7 +40,8 @@ pub fn read_whole(path: &Path, most: u64) -> Result<Vec<u8>, Failure> {
         Box::new(File::open(path).map_err(failure)?)
     };
     let mut bytes = Vec::new();
-    if source.take(most + 1).read_to_end(&mut bytes).map_err(failure)? as u64 > most {
+    let is_too_large = path.metadata().is_ok_and(|about| about.len() > most);
+if is_too_large || source.take(most + 1).read_to_end(&mut bytes).map_err(failure)? as u64 > most {
         return Err(Failure::Failed(format!("{}: larger than {} MiB; split it", name(path), most >> 20)));
     }
     Ok(bytes)
