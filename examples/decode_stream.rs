@@ -22,7 +22,10 @@ fn main() -> Result<(), CaptureError> {
 fn show(events: Vec<Event>) {
     for event in events {
         if let Event::Frame(heard) = event {
-            println!("{:.6} {} {:02X?} {}", heard.start.0, heard.frame.sender, heard.frame.data, heard.status);
+            println!(
+                "{:.6} {} {:02X?} {}",
+                heard.start.0, heard.frame.sender, heard.frame.data, heard.status
+            );
         }
     }
 }

@@ -76,7 +76,18 @@ impl Mode {
         if self.sender == Sender::Listener {
             let rate = if self.tech == Tech::V { BitRate::Kbps26 } else { self.rate };
             let command = Self { sender: Sender::Poller, rate, coding: Coding::Standard, ..self };
-            entries.insert(0, command.frame(&mut fastrand::Rng::with_seed(0)).into());
+            let mut command = command.frame(&mut fastrand::Rng::with_seed(0));
+            if self.tech == Tech::V {
+                let flags = u8::from(self.coding == Coding::TwoSubcarriers)
+                    | u8::from(self.rate != BitRate::Kbps7) << 1;
+                command = Frame::new(
+                    Tech::V,
+                    Sender::Poller,
+                    rate,
+                    Tech::V.with_crc(Sender::Poller, &[flags, 0x2B]),
+                );
+            }
+            entries.insert(0, command.into());
         }
         entries[0].start = Start::After(if self.tech == Tech::Msip { Seconds(60e-6) } else { LEAD });
         let (mut script, rate) = (Script::default(), self.sample_rate());

@@ -14,8 +14,8 @@ const TRIALS: u32 = 300;
 /// The frame error rate at which distances are measured.
 const TARGET: f64 = 0.1;
 /// A sweep starts this many dB below where theory meets the target, and takes up to so many steps of 1 dB.
-const FIRST_DB: f64 = -2.0;
-const STEPS: u32 = 14;
+const FIRST_DB: f64 = -4.0;
+const STEPS: u32 = 16;
 
 /// Frame error rates by Eb/N0 in dB.
 type Curve = Vec<(f64, f64)>;

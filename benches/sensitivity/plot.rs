@@ -18,7 +18,7 @@ pub fn draw(sweeps: &[Sweep], path: &Path) -> Result<(), Box<dyn Error>> {
         "Frame error rate against Eb/N0 in dB. Black: ideal. Blue: measured. Orange: measured, with repair";
     let panels = page.titled(title, ("sans-serif", 18))?.split_evenly((rows, COLUMNS));
     for (sweep, panel) in sweeps.iter().zip(panels) {
-        let first = sweep.plain[0].0.ceil();
+        let first = sweep.plain[1].0.ceil();
         let mut chart = ChartBuilder::on(&panel)
             .caption(&sweep.name, ("sans-serif", 15))
             .margin(6)

@@ -118,8 +118,11 @@ impl<'a> Job<'a> {
         if is_msip {
             Tech::Msip.check_rate(reader.rate())?;
         }
-        let threads = options.threads.and_then(|count| NonZeroUsize::new(count.into())).unwrap_or_else(|| recording::threads(&reader));
-let (shape, output) = (Shape::of(&reader), self.output(path)?);
+        let threads = options
+            .threads
+            .and_then(|count| NonZeroUsize::new(count.into()))
+            .unwrap_or_else(|| recording::threads(&reader));
+        let (shape, output) = (Shape::of(&reader), self.output(path)?);
         let (ending, written) = recording::decode(
             reader,
             &Settings { details: output.details(), is_msip, threads },

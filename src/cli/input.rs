@@ -41,7 +41,7 @@ pub fn read_whole(path: &Path, most: u64) -> Result<Vec<u8>, Failure> {
     };
     let mut bytes = Vec::new();
     let is_too_large = path.metadata().is_ok_and(|about| about.len() > most);
-if is_too_large || source.take(most + 1).read_to_end(&mut bytes).map_err(failure)? as u64 > most {
+    if is_too_large || source.take(most + 1).read_to_end(&mut bytes).map_err(failure)? as u64 > most {
         return Err(Failure::Failed(format!("{}: larger than {} MiB; split it", name(path), most >> 20)));
     }
     Ok(bytes)

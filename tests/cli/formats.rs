@@ -138,4 +138,3 @@ fn a_raw_file_s_name_gives_its_format_and_rate() {
     folder.write("wrong_1000k.cu8", stored(&values, 'u', 8, false));
     assert!(!decodes(&folder, "wrong_1000k.cu8 --rate 2.4M").stderr.contains("note"));
 }
-

@@ -116,4 +116,3 @@ fn an_oscilloscope_s_tables() {
     folder.refuses("decode a.csv", 1, &["no rows of numbers"]);
     folder.refuses("synth REQA --rate 4M -o a.csv", 2, &["not written"]);
 }
-

@@ -98,4 +98,3 @@ pub fn decodes(folder: &Folder, arguments: &str) -> Run {
 pub fn utf16(text: &str) -> Vec<u8> {
     "\u{FEFF}".encode_utf16().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect()
 }
-

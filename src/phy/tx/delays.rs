@@ -74,12 +74,18 @@ pub fn between(previous: &Frame, next: &Frame) -> i64 {
 
 /// When the reply to `command` starts as a rule, in the two modes whose standards set that to within a bit.
 pub fn reply_due(command: &Frame) -> Option<Cycles> {
-    let rate = match (command.tech, command.sender, command.rate) {
-        (Tech::A, Sender::Poller, BitRate::Kbps106) => BitRate::Kbps106,
-        (Tech::V, Sender::Poller, _) => BitRate::Kbps26,
+    let mut reply = Frame::new(command.tech, Sender::Listener, command.rate, Vec::new());
+    match (command.tech, command.sender, command.rate) {
+        (Tech::A, Sender::Poller, BitRate::Kbps106) => {}
+        (Tech::V, Sender::Poller, _) => {
+            // The request's flags ask for two subcarriers and for the high rate. A lone EOF has none.
+            let flags = command.data.first().unwrap_or(&0x02);
+            reply.coding = if flags & 1 == 0 { Coding::Standard } else { Coding::TwoSubcarriers };
+            reply.rate = if flags & 2 == 0 { BitRate::Kbps7 } else { BitRate::Kbps26 };
+        }
         _ => return None,
-    };
-    Some(Cycles(between(command, &Frame::new(command.tech, Sender::Listener, rate, Vec::new())) as f64))
+    }
+    Some(Cycles(between(command, &reply) as f64))
 }
 
 /// NFC-F counts from bit boundaries, and a frame may start or end with an unmodulated half bit.

@@ -27,6 +27,9 @@ const LEAST_DEPTH: f32 = 0.04;
 /// Below this depth over the noise, a rival slot is no sign that the frame is over.
 const WEAK: f32 = 10.0;
 
+/// How far back the SOF of such a frame is sought.
+const LATE: Cycles = Cycles(48.0 * SLOT.0);
+
 /// One of the two codes.
 #[derive(Clone, Copy)]
 struct Code {
@@ -72,8 +75,22 @@ pub fn modulate(data: &[u8], rate: BitRate) -> Keying {
 }
 
 pub fn demodulate(scene: &Scene) -> Option<Candidate> {
-    let signal = scene.signal;
-    let (from, to) = (scene.from.floor_to(CELL), scene.to + SLOT * 0.5);
+    let deviation = scene.noise.deviation(PAUSE);
+    let read = |pauses: Pauses| {
+        let codes = [ONE_OF_4, ONE_OF_256].into_iter().filter(|code| pauses.depth > code.needs * deviation);
+        Candidate::best(codes.map(|code| pauses.clone().read(code, deviation)))
+    };
+    let (first, sof) = find(scene, scene.from)?;
+    // Weak pauses raise the alarm only now and then, and so often some symbols into the frame.
+    let earlier = || find(scene, (scene.from - LATE).max(scene.clear)).and_then(|(_, sof)| read(sof?));
+    sof.and_then(read)
+        .or_else(|| (first.depth < WEAK * deviation).then(earlier)?)
+        .or_else(|| first.lone_eof(deviation))
+}
+
+/// The first pause between `from` and the end of the scene, and the first that may start an SOF.
+fn find<'a>(scene: &Scene<'a>, from: Cycles) -> Option<(Pauses<'a>, Option<Pauses<'a>>)> {
+    let (signal, from, to) = (scene.signal, from.floor_to(CELL), scene.to + SLOT * 0.5);
     let track = Track::level(signal, from - SLOT * 2.0, to + SLOT * 8.0);
     // The four slots after a first pause are idle, whatever follows.
     let idle = |at: Cycles| track.level_over(at + SLOT * 1.5, SLOT * 3.0);
@@ -93,12 +110,7 @@ pub fn demodulate(scene: &Scene) -> Option<Candidate> {
         let pauses = Pauses { signal, at, width: PAUSE, depth };
         (depth > least).then(|| Pauses { at: at + pauses.timing_error(at), ..pauses })
     };
-    let first = settle(first_peak(from, to, CELL, alone))?;
-    let read = |pauses: Pauses| {
-        let codes = [ONE_OF_4, ONE_OF_256].into_iter().filter(|code| pauses.depth > code.needs * deviation);
-        Candidate::best(codes.map(|code| pauses.clone().read(code, deviation)))
-    };
-    settle(first_peak(from, to, CELL, paired)).and_then(read).or_else(|| first.lone_eof(deviation))
+    Some((settle(first_peak(from, to, CELL, alone))?, settle(first_peak(from, to, CELL, paired))))
 }
 
 /// A pause filter on the slot clock.
@@ -188,7 +200,9 @@ impl Pauses<'_> {
         self.at = self.slot(SOF_SLOTS);
         while !closed {
             let (slot, depth, rival) = self.deepest(code);
-            if depth < least.max(0.4 * self.depth) || rival > 0.9 * depth && !is_weak {
+            if depth < least.max(if is_weak { 0.0 } else { 0.4 * self.depth })
+                || rival > 0.9 * depth && !is_weak
+            {
                 break;
             }
             last = self.slot(slot);

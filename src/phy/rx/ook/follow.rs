@@ -12,8 +12,8 @@ const STILL_ON: f32 = 12.0;
 const ON_AGAIN: f32 = 28.0;
 /// The same for a single bit, with the harmonic counted in.
 const CLEAR: f32 = 18.0;
-/// A reply is weak if a chip that is on has less than this power over one component's variance.
-const WEAK: f32 = 40.0;
+/// A reply is weak if the bits that fit into the silence after it have less than this power over one component's variance.
+const WEAK: f32 = 240.0;
 /// A weak reply has ended when the bits since its likeliest end are this much less likely than none, as a logarithm.
 const ABSENT: f32 = 14.0;
 /// The least share of a reply's power that survives averaging over a dozen bits.
@@ -46,12 +46,13 @@ pub fn follow(signal: &Signal, code: &Code, first: Cycles, variance: f32) -> (Ve
     let (tone, chip) = (code.tone, code.chip);
     let mut at = first - chip * (2 * code.lead) as f64;
     let mut on = signal.tone(tone, first, chip * 8.0) * 2.0;
-    let is_weak = on.power() < WEAK * variance;
+    let weak = WEAK * variance / code.silence as f32;
+    let is_weak = on.power() < weak;
     if is_weak {
         on = signal.tone(tone, first, chip * 32.0) * 2.0;
     }
     // A weak reply can be followed only if it changes slowly.
-    let agility = (on.power() / (WEAK * variance)).clamp(0.2, 1.0);
+    let agility = (on.power() / weak).clamp(0.2, 1.0);
     let mut ending = Ending {
         code,
         variance,
@@ -117,7 +118,7 @@ impl Ending<'_> {
         let dropped = was - periods[count - 1].mean().0[0] > (0.1 * was).max(5.0 * self.variance.sqrt());
         if let Some(shortfall) = &mut self.shortfall {
             let (sum, noise) = (periods[count - 1].sum(), 2.0 * self.variance);
-            if dropped || sum.power() > 4.0 * WEAK * noise {
+            if dropped || sum.power() > WEAK * noise {
                 return false;
             }
             // A template that has sunk into the noise is no evidence.
