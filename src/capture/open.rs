@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::fs::File;
-use std::io::{Cursor, Read, Seek, SeekFrom};
+use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use super::csv::Table;
@@ -62,13 +62,19 @@ pub fn rate(hints: Hints, header_hz: Option<f64>) -> Result<SampleRate, CaptureE
     hints.rate.map_or_else(stated, Ok)
 }
 
+/// The length of a file that can be opened again and read anywhere. On some systems a descriptor's name shares its position.
+pub fn length(path: &Path, file: &File) -> io::Result<Option<u64>> {
+    let is_descriptor = path.starts_with("/dev/fd") || path.starts_with("/dev/stdin");
+    Ok(Some(file.metadata()?).filter(|about| about.is_file() && !is_descriptor).map(|about| about.len()))
+}
+
 pub fn file(path: &Path, hints: Hints) -> Result<Opened, CaptureError> {
     let by_extension = Format::from_path(path);
     if hints.format.or(by_extension) == Some(Format::Sigmf) {
         return sigmf::open(path, hints);
     }
     let file = File::open(path)?;
-    let len = Some(file.metadata()?).filter(|about| about.is_file()).map(|about| about.len());
+    let len = length(path, &file)?;
     let (by_name, (start, source)) = (name::format(path), peek(file)?);
     let format = format(hints, &start).or(by_extension).or(by_name).ok_or(CaptureError::UnknownFormat)?;
     let named_rate = name::rate(path)

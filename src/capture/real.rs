@@ -10,8 +10,9 @@ use crate::{Complex32, Hertz, SampleRate};
 const HIGHEST_RATE: f64 = 10e6;
 /// The carrier's tolerance, and an oscilloscope's clock error times the multiples of it that alias.
 const REACH: Hertz = Hertz(20e3);
-/// No modulation has a lasting line above this many hertz.
+/// In hertz: no modulation has a lasting line above the first, nor its strongest above the second.
 const ABOVE_MODULATION: f64 = 3e6;
+const ABOVE_SUBCARRIERS: f64 = 1e6;
 
 /// Looks at the start of a recording for what it is.
 pub struct Examiner {
@@ -60,10 +61,11 @@ impl Examiner {
         let (alias, quarter) = (self.alias(), Hertz(0.25 * self.rate.hz()));
         let swings = 5 * window.iter().filter(|&&value| value < 0.0).count() > window.len();
         self.has_swung |= swings;
-        let expected = line(alias, REACH, 0.2)
+        // An envelope that has lost its level swings too, and its subcarrier may lie at the alias.
+        let expected = line(alias, REACH, if alias.0 > ABOVE_MODULATION { 0.2 } else { 0.6 })
             .filter(|_| alias.0 > if swings { 2.0 * REACH.0 } else { ABOVE_MODULATION });
         // A receiver may have moved the carrier to an intermediate frequency.
-        let other = || line(quarter, quarter, 0.7).filter(|hz| swings && hz.0 > 0.5 * SampleRate::MIN.hz());
+        let other = || line(quarter, quarter, 0.7).filter(|hz| swings && hz.0 > ABOVE_SUBCARRIERS);
         // An oscilloscope's offset looks like an envelope until the field comes on.
         let is_envelope = mean > 0.0 && mean * mean > 2.0 * variance && self.rate < sample_rate(0.5);
         expected.or_else(other).map(Verdict::Rf).or(is_envelope.then_some(Verdict::Envelope))

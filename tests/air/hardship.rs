@@ -179,6 +179,25 @@ fn the_frame_delay_finds_a_weak_reply_but_never_invents_one() {
 }
 
 #[test]
+fn a_short_command_comes_out_within_ten_milliseconds() {
+    for (text, delay) in [NFC_A[0], NFC_A[2]]
+        .into_iter()
+        .flat_map(|text| (0..8).map(move |n| (text, 5e-3 + f64::from(n) * 3e-6)))
+    {
+        let mut samples =
+            modulate(conversation(&[frame(text)], Start::After(Seconds(delay)), 0.05, 0.0), 2.5e6);
+        // The field stays on, and the stream stays open.
+        samples.truncate(samples.len() - 1000);
+        samples.resize(samples.len() + 24_000, Complex32::ONE);
+        assert_eq!(
+            receptions(Receiver::new(rate(2.5e6), Layout::Iq).process_iq(&samples)).len(),
+            1,
+            "{text} at {delay}"
+        );
+    }
+}
+
+#[test]
 fn a_repair_is_counted_and_happens_only_if_asked_for() {
     for (pair, cnr_db) in [
         (&NFC_A[4..], 23.7),

@@ -58,7 +58,7 @@ fn a_terminal_gets_colour_unless_refused_and_a_progress_bar_for_a_long_file() {
     let mut folder = Folder::new();
     folder.set("TERM", "xterm");
     folder.ok("synth REQA --rate 2M -o short.wav");
-    folder.ok("synth REQA:delay=2.5 --rate 2M -o long.wav");
+    folder.ok("synth REQA:delay=2.5s --rate 2M -o long.wav");
     let on_terminal = |line: String| {
         Run::from(folder.program("script").args(["-qec", &line, "/dev/null"]).output().unwrap()).stdout
     };

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
+use crate::capture::open::length;
 use crate::capture::{CaptureError, Format};
 
 /// The most entries of an archive that are looked at, and the longest name or attribute in bytes.
@@ -24,7 +25,7 @@ pub struct Member {
 impl Member {
     pub fn whole(path: &Path) -> io::Result<Self> {
         let file = File::open(path)?;
-        let file_len = Some(file.metadata()?).filter(|about| about.is_file()).map(|about| about.len());
+        let file_len = length(path, &file)?;
         Ok(Self { path: path.to_owned(), offset: 0, len: file_len.unwrap_or(u64::MAX), file_len, file })
     }
 

@@ -12,6 +12,7 @@ use crate::BitRate;
 use crate::phy::cycles::Cycles;
 use crate::phy::rx::bpsk::{Bpsk, SHORTEST_PREAMBLE};
 use crate::phy::rx::nrz::Line;
+use crate::phy::rx::repair::is_odd;
 use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
 use crate::phy::rx::signal::{SAMPLE, Tone};
 use crate::phy::tx::keying::{Action, Keying, LOAD_EDGE};
@@ -42,8 +43,8 @@ fn read(scene: &Scene, mut line: Bpsk, rate: BitRate) -> Option<Candidate> {
     let mut at = start_bit(&line, bit)? + bit;
     let (mut softs, mut scatter, mut energy) = (Vec::<f32>::new(), Scatter::default(), 0.0);
     let gain = TIMING_GAIN * line.agility(bit);
-    // The reference stands still while a byte is tested, or it would sink to the noise and find a signal there.
     let mut doubt = 0u32;
+    // The reference stands still while a byte is tested, or it would sink to the noise and find a signal there.
     while doubt < HOPELESS && line.is_keyed(at, bit, BYTE) {
         for _ in 0..BYTE {
             let soft = line.decide(at, bit);
@@ -57,10 +58,12 @@ fn read(scene: &Scene, mut line: Bpsk, rate: BitRate) -> Option<Candidate> {
             energy += line.power();
             at += bit;
         }
-        let has_parity = softs.iter().rev().take(BYTE).filter(|&&soft| soft > 0.0).count() % 2 == 1;
+        let has_parity = is_odd(&softs[softs.len() - BYTE..]);
         doubt = if has_parity { doubt.saturating_sub(1) } else { doubt + 3 };
     }
-    if softs.len() < 2 * BYTE {
+    // Parity that is no better than chance from the start is some other signal's.
+    let bad = softs.chunks(BYTE).filter(|byte| !is_odd(byte)).count();
+    if softs.len() < 2 * BYTE || doubt >= HOPELESS && 4 * bad * BYTE > softs.len() {
         return None;
     }
     *softs.last_mut()? *= -1.0;
@@ -68,7 +71,7 @@ fn read(scene: &Scene, mut line: Bpsk, rate: BitRate) -> Option<Candidate> {
         (softs.iter().map(|&soft| soft > 0.0).collect(), energy / softs.len() as f32);
     let reading =
         fast_reply(&air, rate, Measures { start: line.start, end: at, power, snr_db: scatter.snr_db() });
-    scene.repaired(reading, &softs)
+    Some(scene.repaired(reading, &softs))
 }
 
 /// Where the first zero starts. In noise a single bit says little, so the clock comes from the first bytes
@@ -89,8 +92,7 @@ fn start_bit(line: &Bpsk, bit: Cycles) -> Option<Cycles> {
     // What it would take to make each start fit: ones before it, a zero there, and odd parity after it.
     let cost = |start: usize| {
         let parity = |byte: &[f32]| {
-            let is_odd = byte.iter().filter(|&&soft| soft > 0.0).count() % 2 == 1;
-            if is_odd { 0.0 } else { byte.iter().fold(1.0, |least, soft| soft.abs().min(least)) }
+            if is_odd(byte) { 0.0 } else { byte.iter().fold(1.0, |least, soft| soft.abs().min(least)) }
         };
         // The third byte may be the last, whose parity is inverted.
         let bytes = softs[start + 1..].chunks_exact(BYTE).take(BYTES - 1).map(parity).sum::<f32>();

@@ -25,7 +25,7 @@ const CODE: Code = Code { tone: Tone::Fc16, chip: CHIP, lead: 5, silence: 6, pat
 const OPENING: [bool; 6] = [false, false, false, false, true, false];
 /// A weak subcarrier is summed for nearly the length of a SENS_RES.
 const WEAK_REACH: Cycles = Cycles(16.0 * BIT.0);
-/// The log-likelihood in favour of a start that is within half a chip of the frame delay.
+/// The log-likelihood in favour of a start that is less than a chip from the frame delay.
 const ON_TIME: f32 = 8.0;
 /// The log-likelihood against two bits both being wrong at which parity is believed: 400 to 1.
 const CERTAIN_PAIR: f32 = 6.0;
@@ -83,7 +83,6 @@ fn on_subcarrier(scene: &Scene, session: &Session) -> Option<Candidate> {
 /// A run of equal bits fits half a bit later too, so that reading follows if it is nearly as good.
 fn bit_clocks(scene: &Scene, near: Cycles, bits: usize) -> (Cycles, Option<Cycles>) {
     const PHASES: usize = 8;
-
     let (step, first) = (BIT * (1.0 / PHASES as f64), near - BIT * 0.5);
     let periods =
         (0..(bits + 1) * PHASES).map(|n| scene.signal.load(Tone::Fc16, first + step * n as f64, step));
@@ -176,7 +175,7 @@ fn judge(scene: &Scene, bits: &[Bit], session: &Session) -> Option<Candidate> {
     let air: Vec<bool> = data.iter().map(|bit| bit.soft > 0.0).collect();
     let softs: Vec<f32> = data.iter().map(|bit| bit.soft).collect();
     let mut reading =
-        scene.repaired(session.reply(&air, data.iter().position(|bit| bit.both), measures), &softs)?;
+        scene.repaired(session.reply(&air, data.iter().position(|bit| bit.both), measures)?, &softs);
     // Parity misses two wrong bits in a byte, and a fade brings them together however clear the rest is.
     let has_doubtful_pair = |byte: &[Bit]| {
         let [least, next] = byte.iter().fold([f32::MAX; 2], |[least, next], bit| {

@@ -187,10 +187,10 @@ impl Session {
 }
 
 /// Judges a reply above 106 kbps, where every frame is a standard one.
-pub fn fast_reply(air: &[bool], rate: BitRate, measures: Measures) -> Option<Candidate> {
+pub fn fast_reply(air: &[bool], rate: BitRate, measures: Measures) -> Candidate {
     let parsed = framing::parse(air, 0);
     let status = standard(&parsed, air.len(), false);
-    Some(Candidate::new(frame(parsed, Sender::Listener, rate), status, measures))
+    Candidate::new(frame(parsed, Sender::Listener, rate), status, measures)
 }
 
 fn frame(parsed: Parsed, sender: Sender, rate: BitRate) -> Frame {

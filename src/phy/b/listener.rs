@@ -12,6 +12,7 @@ use crate::{BitRate, Frame, Sender, Tech};
 
 /// TR1 lasts 80 to 200 subcarrier periods, unless ATTRIB shortens it.
 const TR1: u32 = 88 * 16;
+/// What is summed of it to find a weak reply.
 const USUAL_TR1: Cycles = Cycles(64.0 * 16.0);
 const LONGEST_TR1: Cycles = Cycles(300.0 * 16.0);
 /// The subcarrier stops within 2 etu of an EOF of up to 11 etu, or 272 periods where it is extended.
@@ -70,6 +71,6 @@ fn read(scene: &Scene, mut line: Bpsk, reversal: Cycles, rate: BitRate) -> Optio
     // Replies that collide agree up to their first byte, and may cancel after it. A poller must still learn of them.
     let collided =
         || sof.map(|_| reading(&read.data[..1], false, Measures { snr_db: read.opening_db, ..measures }));
-    let whole = (read.data.len() > 1).then(|| reading(&read.data, !read.broken, measures));
-    scene.repaired(whole, &read.softs).filter(Candidate::is_plausible).or_else(collided)
+    let whole = || scene.repaired(reading(&read.data, !read.broken, measures), &read.softs);
+    (read.data.len() > 1).then(whole).filter(Candidate::is_plausible).or_else(collided)
 }

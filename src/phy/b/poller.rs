@@ -83,7 +83,7 @@ fn follow(scene: &Scene, mut line: Ask, start: Cycles, rate: BitRate) -> Option<
         if read.closed { peak(read.end - etu * 0.5, read.end + etu * 1.5, SAMPLE, rise).0 } else { read.end };
     let measures = Measures { start, end, power: line.power(), snr_db: read.scatter.snr_db() };
     let frame = Frame::new(Tech::B, Sender::Poller, rate, read.data);
-    scene.repaired(Some(Candidate::checked(frame, well_framed, measures)), &read.softs)
+    Some(scene.repaired(Candidate::checked(frame, well_framed, measures), &read.softs))
 }
 
 /// The carrier's amplitude, between two levels that are tracked.

@@ -74,12 +74,11 @@ fn read(scene: &Scene, session: &Session, rate: BitRate, tone: Tone) -> Option<C
     let well_framed = data.len() == len && len > 3;
     let frame = Frame {
         coding: if reverse { Coding::ReversePolarity } else { Coding::Standard },
-
         ..Frame::new(Tech::F, sender, rate, data)
     };
     let softs: Vec<f32> =
         slicer.softs.chunks(8).skip(SYNC.len()).flat_map(|byte| byte.iter().rev().copied()).collect();
-    let reading = scene.repaired(Some(Candidate::checked(frame, well_framed, measures)), &softs)?;
+    let reading = scene.repaired(Candidate::checked(frame, well_framed, measures), &softs);
     // A repair must leave LEN as it was.
     (usize::from(reading.reception.frame.data[0]) + 2 == len && (sync_intact || measures.snr_db > 6.0))
         .then_some(reading)

@@ -41,7 +41,8 @@ impl Budget {
 const ALARM_PRICE: Cycles = Cycles::from_micros(500.0);
 const ALARM_CREDIT: Cycles = Cycles::from_micros(25_000.0);
 
-/// In a storm of false alarms, lets through only a few, and those that are louder than the storm.
+/// In a storm of false alarms, lets through only a few, those that are louder than the storm, and the first after a lull,
+/// which has no `power`.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Patience {
     account: Budget,
@@ -50,14 +51,17 @@ pub struct Patience {
 }
 
 impl Patience {
-    pub fn allows(self, now: Cycles, power: f32) -> bool {
-        self.account.allows(now) || power > 2.0 * self.storm
+    pub fn allows(self, now: Cycles, power: Option<f32>) -> bool {
+        self.account.allows(now) || power.is_none_or(|power| power > 2.0 * self.storm)
     }
 
-    pub fn charge(&mut self, now: Cycles, power: f32) {
+    pub fn charge(&mut self, now: Cycles, power: Option<f32>) {
         let Self { account, storm } = self.as_of(now);
         let account = Budget((account.0 + ALARM_PRICE).min(now + ALARM_PRICE));
-        *self = Self { account, storm: if account.allows(now) { 0.0 } else { power.max(0.9 * storm) } };
+        *self = Self {
+            account,
+            storm: if account.allows(now) { 0.0 } else { power.unwrap_or(0.0).max(0.9 * storm) },
+        };
     }
 
     /// The same from `now` on, with nothing older in it.

@@ -38,7 +38,7 @@ struct Inquiry {
     /// It is not worth another try until the signal reaches this far.
     wait_for: Cycles,
     /// How loud the alarm was.
-    power: f32,
+    power: Option<f32>,
 }
 
 /// All that decides a scanner's further events, beside the signal and its field tracker.
@@ -257,6 +257,7 @@ impl Scanner {
         } else {
             (self.clear, self.searched) = (reading.end(), reading.end());
             self.watch.skip_to(reading.end());
+            self.patience = Patience::default();
             let frame = &reading.reception.frame;
             self.due = delays::reply_due(frame).map(|delay| (frame.tech, reading.end() + delay));
             self.report_frame(reading, events);

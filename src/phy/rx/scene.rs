@@ -1,7 +1,7 @@
 //! What a demodulator is given, and what it hands back.
 
 use super::noise::Noise;
-use super::repair::repair;
+use super::repair::{is_odd, repair};
 use super::signal::{Signal, Tone};
 use crate::phy::cycles::Cycles;
 use crate::{Fault, Frame, Reception, Status, Tech};
@@ -12,8 +12,6 @@ fn plausible_db(bits: usize) -> f32 {
     5.0 + 18.0 / (bits.max(8) as f32).sqrt()
 }
 
-/// Below this SNR a reading is more likely of another mode than of its own, and its doubts mean nothing.
-const REPAIRABLE_DB: f32 = 5.5;
 /// How much less clear a reply may be if it is just what was expected.
 const EXPECTED_DB: f32 = 3.0;
 
@@ -47,23 +45,23 @@ impl Scene<'_> {
 
     /// `reading`, repaired if it is damaged and that is allowed. `softs` holds its decisions in the order of its
     /// data, each byte's lowest bit first, and in NFC-A then its parity bit. There a one is positive.
-    pub fn repaired(&self, reading: Option<Candidate>, softs: &[f32]) -> Option<Candidate> {
-        let mut reading = reading?;
+    pub fn repaired(&self, mut reading: Candidate, softs: &[f32]) -> Candidate {
         let Reception { frame, status, repaired_bits, snr_db, .. } = &mut reading.reception;
         let has_parity = frame.tech == Tech::A;
         let is_mendable = status.faults().iter().all(|fault| matches!(fault, Fault::Crc | Fault::Parity))
             && frame.data.len() > 2
-            && *snr_db >= Some(REPAIRABLE_DB)
             && softs.len() == frame.data.len() * (8 + usize::from(has_parity));
         if self.may_repair && reading.proof == Proof::Failed && is_mendable {
-            let is_even = |byte: &[f32]| byte.iter().filter(|&&soft| soft > 0.0).count() % 2 == 0;
-            let bad: Option<Vec<bool>> = has_parity.then(|| softs.chunks(9).map(is_even).collect());
-            let snr = 10f32.powf(0.1 * snr_db.unwrap_or(0.0));
-            if let Some(flipped) = repair(frame.tech, &mut frame.data, softs, snr, bad.as_deref()) {
+            let bad: Option<Vec<bool>> =
+                has_parity.then(|| softs.chunks(9).map(|byte| !is_odd(byte)).collect());
+
+            if let Some(flipped) =
+                repair(frame.tech, &mut frame.data, softs, snr_db.unwrap_or(0.0), bad.as_deref())
+            {
                 (*status, *repaired_bits, reading.proof) = (Status::Ok, flipped, Proof::Crc);
             }
         }
-        Some(reading)
+        reading
     }
 }
 

@@ -25,6 +25,8 @@ const LEAST_DIP: f32 = 0.03;
 
 /// A weak frame raises the alarm up to this many spans after it starts, beside those that were summed to hear it.
 const LATE: u64 = 2;
+/// The quiet spans that there are for certain between two frames of one conversation.
+const LULL: u8 = 2;
 /// After this many loud spans in a row, only a further rise in power by this factor is an alarm.
 const LASTING: usize = 8;
 const RISE: f32 = 6.0;
@@ -40,8 +42,8 @@ pub struct Look {
     /// The carrier's mean amplitude, and the variance that noise gives it.
     pub level: f32,
     pub variance: f32,
-    /// With an alarm, the power of all that is not steady.
-    pub power: f32,
+    /// With an alarm, the power of all that is not steady, or `None` if the spans before it were quiet.
+    pub power: Option<f32>,
     /// If some band stands out from its floor, the earliest that the cause may have started.
     pub alarm: Option<Cycles>,
 }
@@ -67,6 +69,8 @@ pub struct Watch {
     pair: Summary,
     /// Whether they stood out when summed.
     is_humming: bool,
+    /// How many more quiet spans make a lull.
+    unrest: u8,
     floor: Floor,
     /// The power in each of the spans for which the alarm has been ringing, up to `LASTING` of them.
     ringing: VecDeque<Bands>,
@@ -131,7 +135,8 @@ impl Watch {
         }
         let summed = hum.or((is_loud && self.is_news(bands)).then_some(2));
         let alarm = summed.map(|spans| at - SPAN * (spans + LATE) as f64);
-        let power = if alarm.is_some() { bands.0.iter().sum() } else { 0.0 };
+        let power = (alarm.is_some() && self.unrest > 0).then(|| bands.0.iter().sum());
+        self.unrest = if is_loud { LULL } else { self.unrest.saturating_sub(1) };
         Look { at, level, power, variance: floor.tones[2] / (2.0 * signal.components()), alarm }
     }
 

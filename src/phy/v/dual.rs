@@ -131,5 +131,5 @@ pub fn read(scene: &Scene, rate: BitRate) -> Option<Candidate> {
         power: size * size,
         snr_db: sizes.iter().copied().collect::<Scatter>().snr_db(),
     };
-    scene.repaired(Some(Candidate::checked(frame, true, measures)), &sizes)
+    Some(scene.repaired(Candidate::checked(frame, true, measures), &sizes))
 }

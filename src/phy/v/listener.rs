@@ -132,8 +132,6 @@ fn delimit(scene: &Scene, rate: BitRate, start: Cycles, bits: &[Bit]) -> Option<
         snr_db: bits.iter().map(|bit| bit.soft.abs()).collect::<Scatter>().snr_db(),
     };
     let frame = Frame::new(Tech::V, Sender::Listener, rate, data[..len].to_vec());
-    scene.repaired(
-        Some(Candidate::checked(frame, true, measures)),
-        &bits.iter().map(|bit| bit.soft).collect::<Vec<_>>(),
-    )
+    let softs: Vec<f32> = bits.iter().map(|bit| bit.soft).collect();
+    Some(scene.repaired(Candidate::checked(frame, true, measures), &softs))
 }

@@ -193,6 +193,12 @@ impl Pauses<'_> {
             return None;
         }
         self.fit(code, idle);
+        // NFC-A's pauses are too short to fill the filter, and reading on in them would hold up their own frame.
+        let part = SLOT * 0.1875;
+        let is_filled = |at: Cycles| idle - self.signal.level(at, part) > 0.3 * self.depth - 6.0 * deviation;
+        if ![-1.5, -0.5, 0.5].into_iter().all(|n| is_filled(self.at + self.width * 0.5 + part * n)) {
+            return None;
+        }
         let is_weak = self.depth < WEAK * deviation;
         let (first, mut last) = (self.at, self.slot(code.sof_slot));
         let (mut symbols, mut scatter, mut closed) = (Vec::new(), Scatter::default(), false);
