@@ -41,8 +41,11 @@ impl Budget {
 const ALARM_PRICE: Cycles = Cycles::from_micros(500.0);
 const ALARM_CREDIT: Cycles = Cycles::from_micros(25_000.0);
 
-/// In a storm of false alarms, lets through only a few, those that are louder than the storm, and the first after a lull,
-/// which has no `power`.
+/// How far the first alarms after lulls may overdraw the account.
+const OVERDRAFT: Cycles = Cycles::from_micros(4_000.0);
+
+/// In a storm of false alarms, lets through only a few, and those that are louder than the storm. The first after
+/// a lull, which has no `power`, takes precedence.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Patience {
     account: Budget,
@@ -52,12 +55,14 @@ pub struct Patience {
 
 impl Patience {
     pub fn allows(self, now: Cycles, power: Option<f32>) -> bool {
-        self.account.allows(now) || power.is_none_or(|power| power > 2.0 * self.storm)
+        self.account.allows(now)
+            || power.map_or(self.account.allows(now + OVERDRAFT), |power| power > 2.0 * self.storm)
     }
 
     pub fn charge(&mut self, now: Cycles, power: Option<f32>) {
         let Self { account, storm } = self.as_of(now);
-        let account = Budget((account.0 + ALARM_PRICE).min(now + ALARM_PRICE));
+        let most = now + if power.is_some() { ALARM_PRICE } else { OVERDRAFT + ALARM_PRICE };
+        let account = Budget((account.0 + ALARM_PRICE).min(most.max(account.0)));
         *self = Self {
             account,
             storm: if account.allows(now) { 0.0 } else { power.unwrap_or(0.0).max(0.9 * storm) },

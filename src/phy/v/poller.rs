@@ -24,7 +24,7 @@ const ALONE: i32 = 14;
 /// The least depth of a pause, as a share of the carrier. The standard's is 18 %.
 const LEAST_DEPTH: f32 = 0.04;
 
-/// Below this depth over the noise, a rival slot is no sign that the frame is over.
+/// Below this depth over the noise, one faint symbol is no sign that the frame is over.
 const WEAK: f32 = 10.0;
 
 /// How far back the SOF of such a frame is sought.
@@ -202,13 +202,15 @@ impl Pauses<'_> {
         let is_weak = self.depth < WEAK * deviation;
         let (first, mut last) = (self.at, self.slot(code.sof_slot));
         let (mut symbols, mut scatter, mut closed) = (Vec::new(), Scatter::default(), false);
-        let least = 0.3 * self.depth;
+        let (least, mut doubt) = (0.3 * self.depth, 0u32);
         self.at = self.slot(SOF_SLOTS);
         while !closed {
             let (slot, depth, rival) = self.deepest(code);
-            if depth < least.max(if is_weak { 0.0 } else { 0.4 * self.depth })
-                || rival > 0.9 * depth && !is_weak
-            {
+            let is_faint =
+                depth < (0.4 * self.depth).max(0.85 * code.needs * deviation) || rival > 0.9 * depth;
+            // A weak frame may have a faint symbol now and then, but noise has little else.
+            doubt = if is_faint { doubt + 3 } else { doubt.saturating_sub(1) };
+            if depth < least || doubt > if is_weak { 4 } else { 0 } {
                 break;
             }
             last = self.slot(slot);
