@@ -38,11 +38,11 @@ impl Budget {
 }
 
 /// The same for alarms: what each that comes to nothing costs, and how much may be saved up.
-const ALARM_PRICE: Cycles = Cycles::from_micros(500.0);
-const ALARM_CREDIT: Cycles = Cycles::from_micros(25_000.0);
+const ALARM_PRICE: Cycles = Cycles::from_micros(1_000.0);
+const ALARM_CREDIT: Cycles = Cycles::from_micros(50_000.0);
 
 /// How far the first alarms after lulls may overdraw the account.
-const OVERDRAFT: Cycles = Cycles::from_micros(4_000.0);
+const OVERDRAFT: Cycles = Cycles::from_micros(8_000.0);
 
 /// In a storm of false alarms, lets through only a few, and those that are louder than the storm. The first after
 /// a lull, which has no `power`, takes precedence.
@@ -65,7 +65,7 @@ impl Patience {
         let account = Budget((account.0 + ALARM_PRICE).min(most.max(account.0)));
         *self = Self {
             account,
-            storm: if account.allows(now) { 0.0 } else { power.unwrap_or(0.0).max(0.9 * storm) },
+            storm: if account.allows(now) { 0.0 } else { power.unwrap_or(0.0).max(0.97 * storm) },
         };
     }
 
