@@ -21,14 +21,23 @@ pub struct Profile {
     pub gains: &'static [(&'static str, f64)],
     /// The setting that powers the antenna port.
     pub bias_tee: &'static str,
+    /// For a driver whose switched amplifier follows only the overall gain: the least overall gain in dB that
+    /// switches it on, to receive and to transmit.
+    pub amplifier_from_db: Option<[f64; 2]>,
 }
 
 impl Profile {
     /// `driver` is a SoapySDR driver's name in lower case.
     pub fn of(driver: &str) -> Self {
-        let generic = Self { rate_hz: 10e6, gains: &[], bias_tee: "biastee" };
+        let generic = Self { rate_hz: 10e6, gains: &[], bias_tee: "biastee", amplifier_from_db: None };
         match driver {
-            "hackrf" => Self { gains: &[("LNA", 16.0), ("VGA", 16.0)], bias_tee: "bias_tx", ..generic },
+            "hackrf" => Self {
+                gains: &[("LNA", 16.0), ("VGA", 16.0)],
+                bias_tee: "bias_tx",
+                // The top of the driver's range will not do: it asks for a VGA gain that libhackrf refuses.
+                amplifier_from_db: Some([52.0, 24.0]),
+                ..generic
+            },
             "airspy" => Self { gains: &[("LNA", 8.0), ("MIX", 8.0), ("VGA", 8.0)], ..generic },
             // Above 2.4 MS/s it drops samples without saying so.
             "rtlsdr" => Self { rate_hz: 2.4e6, gains: &[("TUNER", 20.0)], ..generic },

@@ -94,5 +94,16 @@ fn the_amplifier_comes_on_only_by_name() {
     assert_holds(&bench.log(), &["txvga 40", "start_tx 1"]);
     assert!(!bench.log().contains(&"amp 1".to_owned()));
     bench.ok("sniff --device driver=hackrf --duration 1ms --gain amp=14 --bias-tee");
-    assert_holds(&bench.log(), &["bias_tee 1", "amp 1"]);
+    assert_holds(&bench.log(), &["bias_tee 1", "amp 1", "lna 16", "vga 16", "start_rx 1"]);
+}
+
+#[test]
+#[ignore = "needs ../shared; .ci/run runs it"]
+fn the_amplifier_leaves_the_transmit_gain_as_asked() {
+    let (bench, _) = hackrf(None);
+    bench.ok("transmit REQA --device driver=hackrf --no-listen --gain AMP=14,VGA=3");
+    let log = bench.log();
+    let before_start = log.split(|line| line == "start_tx 1").next().unwrap();
+    let last = |setting: &str| before_start.iter().rfind(|line| line.starts_with(setting)).unwrap().as_str();
+    assert_eq!([last("amp "), last("txvga ")], ["amp 1", "txvga 3"]);
 }

@@ -80,6 +80,9 @@ impl Radio {
         ));
 
         chain.set_port(settings)?;
+        if let Some([receiving, transmitting]) = profile.amplifier_from_db {
+            chain.switch_amplifier(if receives { receiving } else { transmitting }, &settings.gains)?;
+        }
         chain.set_gains(if receives { profile.gains } else { &[] }, &settings.gains)?;
         if let Some(message) = logger::take_error() {
             return Err(RadioError::Driver("take its settings", message));
@@ -188,6 +191,16 @@ impl Chain<'_> {
         Ok(())
     }
 
+    /// Switches the amplifier through the overall gain, which is `on_db` for on. Debian's HackRF driver only notes
+    /// that stage's own gain. The other stages are set afterwards.
+    fn switch_amplifier(&self, on_db: f64, asked: &[(Option<String>, f64)]) -> Result<(), RadioError> {
+        let is_wanted = asked.iter().any(|(stage, db)| {
+            *db > 0.0 && stage.as_ref().is_some_and(|stage| stage.eq_ignore_ascii_case(AMPLIFIER))
+        });
+        let db = if is_wanted { on_db } else { 0.0 };
+        self.device.set_gain(self.direction, self.channel, db).map_err(failed("set a gain"))
+    }
+
     /// Every stage starts at its lowest, then takes its default, then what the user asks.
     fn set_gains(
         &mut self,
@@ -206,16 +219,6 @@ impl Chain<'_> {
         let set = |name: &str, db: f64| {
             device.set_gain_element(direction, channel, name, db).map_err(failed("set a gain"))
         };
-        if names.iter().any(|name| name == AMPLIFIER) {
-            // Debian's driver only notes this stage's gain. The hardware follows the overall gain alone.
-            let wanted = asked.iter().any(|(stage, db)| {
-                *db > 0.0 && stage.as_ref().is_some_and(|stage| stage.eq_ignore_ascii_case(AMPLIFIER))
-            });
-            let overall = device.gain_range(direction, channel).map_err(failed("report a gain"))?;
-            device
-                .set_gain(direction, channel, if wanted { overall.maximum } else { overall.minimum })
-                .map_err(failed("set a gain"))?;
-        }
         for name in &names {
             let default = defaults.iter().find(|(stage, _)| stage == name).map(|&(_, db)| db);
             set(name, default.unwrap_or(range(name)?.minimum))?;
