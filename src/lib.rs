@@ -31,14 +31,10 @@ pub mod parallel;
 mod phy;
 mod protocol;
 pub mod report;
-mod typed_hex;
 
 pub use frame::{
-    BitRate, Coding, Event, Fault, FieldChange, Frame, Gap, Layer, Reception, Sender, Skip, Status, Tech,
-    UnknownWord,
+    Band, BitRate, Coding, Event, Fault, FieldChange, Frame, Gap, Layer, Layout, Measurement, Overview,
+    Quantity, RateTooLow, Reception, Sender, Skip, Status, Tech, UnknownWord, Waveform,
 };
 pub use nfcscope_dsp::{Channel, Complex32, Encoding, Hertz, Impairments, SampleRate, Seconds, UnitError};
-pub use phy::{
-    Details, Flaws, Layout, Measurement, Overview, Quantity, RateTooLow, Receiver, Script, ScriptError,
-    Start, Strength, Transmission, Transmitter, Waveform,
-};
+pub use phy::{Details, Flaws, Receiver, Script, ScriptError, Start, Strength, Transmission, Transmitter};

@@ -66,5 +66,5 @@ type Result<T> = std::result::Result<T, Error>;
 const LONGEST_MESSAGE: usize = 16 << 20;
 
 fn cycles(count: impl Into<f64>) -> crate::Seconds {
-    crate::phy::Cycles(count.into()).into()
+    crate::frame::Cycles(count.into()).into()
 }

@@ -8,8 +8,9 @@ use serde::Deserialize;
 
 use super::settings::require;
 use super::{Listener, Medium, Result, Wait, cycles};
-use crate::phy::delays::{FIELD_HOLD, T_ARFG, T_NRF_MAX};
-use crate::phy::{Cycles, Field, Placed, sample_rate};
+use crate::frame::delays::{FIELD_HOLD, T_ARFG, T_NRF_MAX};
+use crate::frame::{Cycles, sample_rate};
+use crate::phy::{Field, Placed};
 use crate::{
     Channel, Complex32, Event, Frame, Impairments, Layout, Receiver, Reception, Script, Seconds, Strength,
     Tech, Transmission, Transmitter,

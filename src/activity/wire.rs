@@ -82,8 +82,7 @@ impl Wire {
 
 /// The inverse of [`Wire::frame`].
 pub fn payload(frame: &Frame) -> Option<&[u8]> {
-    let checked = Some(&frame.data).filter(|data| frame.tech.crc_matches(data))?;
-    checked.get(usize::from(frame.tech == Tech::F)..checked.len() - 2)
+    frame.tech.strip_crc(&frame.data)?.get(usize::from(frame.tech == Tech::F)..)
 }
 
 pub fn message<M: Message>(frame: &Frame) -> Option<M> {

@@ -1,6 +1,6 @@
 //! One frame of a conversation, parsed.
 
-use crate::phy::Cycles;
+use crate::frame::Cycles;
 use crate::protocol::{Meaning, iso_dep, llcp, msip, nfc_a, nfc_b, nfc_dep, nfc_f, nfc_v, type2};
 use crate::{Reception, Sender, Status, Tech};
 

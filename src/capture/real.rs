@@ -3,7 +3,7 @@
 use nfcscope_dsp::{Mixer, Periodogram, Planar, Resampler, Tuning, mend};
 
 use super::CaptureError;
-use crate::phy::sample_rate;
+use crate::frame::sample_rate;
 use crate::{Complex32, Hertz, SampleRate};
 
 /// The I/Q that is made has at most this rate in hertz, which holds all of the modulation.

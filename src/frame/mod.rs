@@ -1,11 +1,26 @@
 //! The vocabulary that every stage shares. Here: what is sent on the air.
 
+mod band;
+mod crc;
+mod cycles;
+pub(crate) mod delays;
 mod event;
+mod hex;
+mod layout;
+mod measurement;
+pub(crate) mod msip_crc;
 mod reception;
+mod waveform;
 mod words;
 
+pub use band::{Band, RateTooLow};
+pub(crate) use cycles::{Cycles, sample_rate};
 pub use event::{Event, FieldChange, Gap, Skip};
+pub use hex::{HexError, parse_hex};
+pub use layout::Layout;
+pub use measurement::{Measurement, Quantity};
 pub use reception::{Fault, Layer, Reception, Status};
+pub use waveform::{Overview, Waveform};
 pub use words::UnknownWord;
 
 /// An NFC Forum technology, or MSIP-1.
@@ -102,6 +117,12 @@ impl Frame {
             && matches!(data[..], [..0x80]);
         let bits = if short { 7 } else { 8 * data.len() };
         Self { tech, sender, rate, data, bits, coding: Coding::Standard, active: false }
+    }
+
+    /// How many of the first byte's bits the poller sent, if this is the reply to a split NFC-A frame.
+    pub(crate) fn skipped_bits(&self) -> usize {
+        let is_ack = self.bits == 4 && self.data[0] < 0x10;
+        if self.sender == Sender::Listener && !is_ack { 8 * self.data.len() - self.bits } else { 0 }
     }
 }
 

@@ -3,23 +3,8 @@
 use super::msip;
 use super::rx::chain;
 use super::rx::details::Details;
-use super::rx::front_end::{Input, Layout};
-use crate::{Complex32, Encoding, Event, Gap, SampleRate, Skip, Tech};
-
-/// Two samples for each of MSIP-1's symbols.
-const LEAST_MSIP_RATE: f64 = 20e6;
-
-/// A sample rate that cannot hold MSIP-1.
-#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
-#[error("{0} is too slow for MSIP-1, which needs at least 20 MS/s; use that, or better 25 MS/s or more")]
-pub struct RateTooLow(SampleRate);
-
-impl Tech {
-    /// Whether its signals fit a stream at `rate`.
-    pub fn check_rate(self, rate: SampleRate) -> Result<(), RateTooLow> {
-        if self == Self::Msip && rate.hz() < LEAST_MSIP_RATE { Err(RateTooLow(rate)) } else { Ok(()) }
-    }
-}
+use super::rx::front_end::Input;
+use crate::{Band, Complex32, Encoding, Event, Gap, Layout, RateTooLow, SampleRate, Skip};
 
 enum Chain {
     Nfc(Box<chain::Chain>),
@@ -52,6 +37,19 @@ impl Receiver {
         Self { rate, layout, chain: Chain::Nfc(Box::new(chain)), origin: 0, mended: 0 }
     }
 
+    /// A receiver for the technologies of `band`, unless `rate` is too low for them.
+    pub fn for_band(
+        band: Band,
+        rate: SampleRate,
+        layout: Layout,
+        details: Details,
+    ) -> Result<Self, RateTooLow> {
+        match band {
+            Band::Nfc => Ok(Self::with_details(rate, layout, details)),
+            Band::Msip => Self::msip_with_details(rate, layout, details),
+        }
+    }
+
     /// A receiver for MSIP-1 in place of NFC.
     pub fn msip(rate: SampleRate, layout: Layout) -> Result<Self, RateTooLow> {
         Self::msip_with_details(rate, layout, Details::default())
@@ -59,7 +57,7 @@ impl Receiver {
 
     /// A receiver for MSIP-1 that also reports `details`. A waveform ends after 262,144 samples.
     pub fn msip_with_details(rate: SampleRate, layout: Layout, details: Details) -> Result<Self, RateTooLow> {
-        Tech::Msip.check_rate(rate)?;
+        Band::Msip.check_rate(rate)?;
         Ok(Self {
             rate,
             layout,

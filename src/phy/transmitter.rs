@@ -7,10 +7,10 @@ use std::vec::IntoIter;
 
 use nfcscope_dsp::{Planar, Resampler};
 
-use super::cycles::sample_rate;
 use super::msip;
 use super::tx::keying::Action;
 use super::tx::script::{Field, Placed, Script};
+use crate::frame::sample_rate;
 use crate::{Complex32, SampleRate};
 
 /// Carrier cycles per block.

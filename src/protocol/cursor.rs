@@ -18,6 +18,10 @@ impl<'a> Cursor<'a> {
         self.0.is_empty()
     }
 
+    pub fn remaining(&self) -> &'a [u8] {
+        self.0
+    }
+
     pub fn take(&mut self, count: usize) -> Parsed<&'a [u8]> {
         self.0.split_off(..count).ok_or(Malformed::Short)
     }

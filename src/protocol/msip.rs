@@ -3,18 +3,13 @@
 use sha1::{Digest, Sha1};
 
 use super::{Cursor, Malformed, Meaning, Message, Parsed, hex, name_of, nfc_dep};
-
-/// CHAN, SOCK, CMD3 and CMD3_EX, in bytes.
-pub const HEADER_LEN: usize = 9;
+pub use crate::frame::msip_crc::{TRANSPORT, WRITE, WRITE_SYNC};
 
 pub const READ: u8 = 0x00;
-pub const WRITE: u8 = 0x01;
-pub const WRITE_SYNC: u8 = 0x02;
 pub const PAGE_ERASE: u8 = 0x03;
 pub const AUTHENTICATE: u8 = 0x04;
 pub const DIGEST: u8 = 0x05;
 pub const ACK: u8 = 0x06;
-pub const TRANSPORT: u8 = 0x07;
 pub const MASS_ERASE: u8 = 0x08;
 pub const NAK: u8 = 0x15;
 pub const REPORT_ID: u8 = 0xFE;

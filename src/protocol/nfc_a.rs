@@ -1,6 +1,7 @@
 //! NFC-A activation (NFCIP-1 11.2.1.15 to 11.2.1.27).
 
 use super::{Cursor, Malformed, Meaning, Message, Parsed, hex};
+use crate::{BitRate, Frame, Sender, Tech};
 
 /// The first byte of an NFCID1 CLn that is continued at the next level.
 pub const CASCADE_TAG: u8 = 0x88;
@@ -34,24 +35,66 @@ pub struct Cln(pub [u8; 5]);
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct SelRes(pub u8);
 
+/// The cascade level, from 1 to 3, that a SEL_CMD names.
+fn cascade_level(sel_cmd: u8) -> Option<u8> {
+    matches!(sel_cmd, 0x93 | 0x95 | 0x97).then(|| (sel_cmd - 0x91) / 2)
+}
+
+/// The two bytes that start an SDD_REQ, of which SEL_PAR gives its whole length (NFCIP-1 11.2.1.21).
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct SddHeader {
+    level: u8,
+    sel_par: u8,
+}
+
+impl SddHeader {
+    /// The header at the start of a poller's `data`, if there is one.
+    pub fn of(data: &[u8]) -> Option<Self> {
+        let &[sel_cmd, sel_par @ 0x20..0x68, ..] = data else { return None };
+        Some(Self { level: cascade_level(sel_cmd)?, sel_par })
+    }
+
+    /// The bytes in the command, the last of which may be partly sent.
+    pub fn bytes(self) -> usize {
+        usize::from(self.sel_par >> 4) + usize::from(self.sel_par & 0x0F != 0)
+    }
+
+    /// The bits in the command.
+    pub fn bits(self) -> usize {
+        usize::from(self.sel_par >> 4) * 8 + usize::from(self.sel_par & 7)
+    }
+}
+
+/// Whether a poller's frame of `bits` bits is an SDD_REQ of the length that it states.
+pub(crate) fn is_sdd_req(data: &[u8], bits: usize) -> bool {
+    SddHeader::of(data).is_some_and(|header| header.sel_par & 0x08 == 0 && header.bits() == bits)
+}
+
+impl Frame {
+    /// Whether this is an NFC-A command that has no CRC and is answered without one: a short frame or an SDD_REQ.
+    pub fn is_anticollision_command(&self) -> bool {
+        (self.tech, self.sender, self.rate) == (Tech::A, Sender::Poller, BitRate::Kbps106)
+            && (self.bits == 7 || is_sdd_req(&self.data, self.bits))
+    }
+}
+
 impl Message for Command {
     fn read(bytes: &mut Cursor) -> Parsed<Self> {
+        if let Some(header) = SddHeader::of(bytes.remaining()) {
+            let known = bytes.take(header.bytes())?[2..].to_vec();
+            return Ok(Self::SddReq { level: header.level, sel_par: header.sel_par, known });
+        }
         match bytes.byte()? {
             0x26 => Ok(Self::SensReq),
             0x52 => Ok(Self::AllReq),
             0x50 if bytes.byte()? == 0 => Ok(Self::SlpReq),
-            sel_cmd @ (0x93 | 0x95 | 0x97) => {
-                let level = (sel_cmd - 0x91) / 2;
+            code => {
+                let level = cascade_level(code).ok_or(Malformed::Wrong("command code"))?;
                 match bytes.byte()? {
                     0x70 => Ok(Self::SelReq { level, cln: Cln::read(bytes)? }),
-                    sel_par @ 0x20..0x68 => {
-                        let len = usize::from(sel_par >> 4) - 2 + usize::from(sel_par & 0x0F != 0);
-                        Ok(Self::SddReq { level, sel_par, known: bytes.take(len)?.to_vec() })
-                    }
                     _ => Err(Malformed::Wrong("SEL_PAR")),
                 }
             }
-            _ => Err(Malformed::Wrong("command code")),
         }
     }
 

@@ -12,7 +12,7 @@ mod words;
 
 use std::io::{self, Write};
 
-pub use crate::typed_hex::{HexError, parse_hex};
+pub use crate::frame::{HexError, parse_hex};
 pub use jsonl::{decode_text, json_line, read_frames};
 pub use trace::{ReadError, Source, Trace};
 pub use words::{describe_devices, fields as describe_fields, printable};

@@ -11,7 +11,7 @@ use std::io;
 use super::trace::Guesser;
 use super::{Encoder, ReadError, Trace};
 use crate::analyzer::Record;
-use crate::phy::Cycles;
+use crate::frame::Cycles;
 use crate::{Event, Reception, Seconds, Sender, Tech};
 
 const FROM_LISTENER: u16 = 0x8000;

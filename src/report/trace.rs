@@ -4,8 +4,8 @@ use std::path::Path;
 use std::str::FromStr;
 
 use super::{jsonl, pcap, proxmark};
-use crate::phy::Judge;
-use crate::protocol::{Message, nfc_b, nfc_v};
+use crate::phy::FrameChecker;
+use crate::protocol::{Message, nfc_a, nfc_b, nfc_v};
 use crate::{Event, Frame, Sender, Status, Tech};
 
 /// A kind of file that holds frames rather than samples.
@@ -89,7 +89,7 @@ pub struct Guesser {
     tech: Option<Tech>,
     /// The bits of its last byte that the last command sent, if it was a split SDD_REQ.
     split: usize,
-    judge: Judge,
+    checker: FrameChecker,
 }
 
 impl Guesser {
@@ -109,32 +109,33 @@ impl Guesser {
         let mut frame = Frame::new(tech, sender, tech.base_rate(), data.to_vec());
         let split = std::mem::take(&mut self.split);
         match (tech, sender, data) {
-            (Tech::A, Sender::Poller, [0x93 | 0x95 | 0x97, sel_par @ 0x21..0x68, ..])
-                if usize::from(sel_par >> 4) + 1 == data.len() =>
-            {
-                self.split = usize::from(sel_par & 7);
+            (Tech::A, Sender::Poller, _) => {
+                let sdd_req = nfc_a::SddHeader::of(data).filter(|header| header.bytes() == data.len());
+                self.split = sdd_req.map_or(0, |header| header.bits() % 8);
                 frame.bits -= (8 - self.split) % 8;
             }
             (Tech::A, Sender::Listener, [_, ..]) if split > 0 => frame.bits -= split,
             (Tech::A, Sender::Listener, [..0x10]) => frame.bits = 4,
             _ => {}
         }
-        let status = self.judge.status(&frame, parity);
+        let status = self.checker.status(&frame, parity);
         (frame, status)
     }
 
     /// The technology that a frame's own content shows.
     fn evident_tech(&self, sender: Sender, data: &[u8]) -> Option<Tech> {
-        let body = &data[..data.len().saturating_sub(2)];
-        if Tech::A.crc_matches(data)
-            || matches!((sender, data), (Sender::Poller, [0x26 | 0x52] | [0x93, 0x20]))
-        {
+        use nfc_a::Command::{AllReq, SddReq, SensReq};
+        let opens_nfc_a = sender == Sender::Poller
+            && matches!(
+                nfc_a::Command::parse(data),
+                Ok(SensReq | AllReq | SddReq { level: 1, sel_par: 0x20, .. })
+            );
+        if opens_nfc_a || Tech::A.crc_matches(data) {
             return Some(Tech::A);
-        } else if Tech::F.crc_matches(data) && usize::from(data[0]) == body.len() {
+        } else if Tech::F.strip_crc(data).is_some_and(|body| usize::from(body[0]) == body.len()) {
             return Some(Tech::F);
-        } else if !Tech::B.crc_matches(data) {
-            return None;
         }
+        let body = Tech::B.strip_crc(data)?;
         // NFC-B and NFC-V share their CRC. Some blocks of the one are commands of the other, so a tie keeps the last.
         let (is_b, is_v) = match sender {
             Sender::Poller => (

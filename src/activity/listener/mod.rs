@@ -14,8 +14,8 @@ use fastrand::Rng;
 pub use profile::{Profile, Role, System};
 
 use super::{Result, cycles};
-use crate::phy::Cycles;
-use crate::phy::delays::{self, T_ADT, T_RFW};
+use crate::frame::Cycles;
+use crate::frame::delays::{self, T_ADT, T_RFW};
 use crate::protocol::iso_dep::waiting_time;
 use crate::protocol::nfc_f::{NFC_DEP_PREFIX, Nfcid2, is_for_nfc_dep};
 use crate::{Frame, Reception, Seconds, Sender, Status, Tech};

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use crate::activity::{Error, Medium, Result, Wait, cycles};
-use crate::phy::delays::{self, FIELD_OFF, SENSE_GUARD, T_ADT, T_ARFG, T_RFW};
+use crate::frame::delays::{self, FIELD_OFF, SENSE_GUARD, T_ADT, T_ARFG, T_RFW};
 use crate::{Frame, Reception, Seconds, Sender, Status, Tech};
 
 /// T_ID,MIN (Activity table 26). It exceeds MSIP-1's T_IDT too.

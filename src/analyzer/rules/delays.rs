@@ -2,8 +2,8 @@
 
 use super::{NO_UPPER_LIMIT, Verdicts, precision};
 use crate::analyzer::turn::{Context, Said, Turn};
-use crate::phy::delays::SENSE_GUARD;
-use crate::phy::{Cycles, ends_in_one, idle_chips};
+use crate::frame::Cycles;
+use crate::frame::delays::{SENSE_GUARD, ends_in_one, idle_chips};
 use crate::protocol::{nfc_a, nfc_b, nfc_f};
 use crate::{BitRate, Status, Tech};
 

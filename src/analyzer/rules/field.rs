@@ -2,8 +2,8 @@
 
 use super::{NO_UPPER_LIMIT, Verdicts, precision};
 use crate::analyzer::turn::{Context, Said, Turn};
-use crate::phy::Cycles;
-use crate::phy::delays::{self, FIELD_OFF};
+use crate::frame::Cycles;
+use crate::frame::delays::{self, FIELD_OFF};
 use crate::protocol::nfc_dep::Packet;
 use crate::{FieldChange, Seconds, Sender, Tech};
 

@@ -14,7 +14,7 @@ use std::ops::RangeInclusive;
 
 use super::record::{Evidence, Finding};
 use super::turn::{Context, Turn};
-use crate::phy::Cycles;
+use crate::frame::Cycles;
 use crate::{FieldChange, Seconds, Sender, Tech};
 
 #[derive(Debug, Default)]

@@ -2,7 +2,7 @@
 
 use super::{NO_UPPER_LIMIT, Verdicts, precision};
 use crate::analyzer::turn::{Context, Said, Turn};
-use crate::phy::Cycles;
+use crate::frame::Cycles;
 use crate::{FieldChange, Seconds};
 
 /// A field's ramp takes up to 5 µs.

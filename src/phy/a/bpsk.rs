@@ -9,7 +9,7 @@
 use super::framing::BYTE;
 use super::session::fast_reply;
 use crate::BitRate;
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::rx::bpsk::{Bpsk, SHORTEST_PREAMBLE};
 use crate::phy::rx::nrz::Line;
 use crate::phy::rx::repair::is_odd;

@@ -8,8 +8,8 @@
 //!            byte, a parity bit that means nothing, and whole bytes
 //! ```
 
+use crate::Frame;
 use crate::phy::bits::{from_lsb_first, lsb_first};
-use crate::{Frame, Sender};
 
 /// Bits on the air per whole byte.
 pub const BYTE: usize = 9;
@@ -24,18 +24,12 @@ pub struct Parsed {
     pub parity: bool,
 }
 
-/// How many of the first byte's bits the poller sent, if this is the reply to a split frame.
-pub fn skipped(frame: &Frame) -> usize {
-    let is_ack = frame.bits == 4 && frame.data[0] < 0x10;
-    if frame.sender == Sender::Listener && !is_ack { 8 * frame.data.len() - frame.bits } else { 0 }
-}
-
 /// The bits between the start and the end of communication.
 pub fn emit(frame: &Frame) -> Vec<bool> {
     let missing = 8 * frame.data.len() - frame.bits;
     let mut bits: Vec<bool> =
         frame.data.iter().flat_map(|&byte| lsb_first(byte).chain([byte.count_ones() % 2 == 0])).collect();
-    if skipped(frame) > 0 {
+    if frame.skipped_bits() > 0 {
         bits.drain(..missing);
     } else if missing > 0 {
         bits.truncate(bits.len() - missing - 1);
@@ -60,14 +54,13 @@ pub fn data_position(index: usize, skipped: usize) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{BitRate, Tech};
+    use crate::{BitRate, Sender, Tech};
 
     fn check(sender: Sender, data: &[u8], bits: usize, skipped: usize, air: &str) {
         let air: Vec<bool> = air.chars().filter(|c| *c != ' ').map(|c| c == '1').collect();
-        assert_eq!(
-            emit(&Frame { bits, ..Frame::new(Tech::A, sender, BitRate::Kbps106, data.to_vec()) }),
-            air
-        );
+        let frame = Frame { bits, ..Frame::new(Tech::A, sender, BitRate::Kbps106, data.to_vec()) };
+        assert_eq!(emit(&frame), air);
+        assert_eq!(Some(&crate::frame::delays::ends_in_one(&frame)), air.last());
         assert_eq!(parse(&air, skipped), Parsed { data: data.to_vec(), bits, parity: true });
     }
 

@@ -8,7 +8,7 @@
 
 use super::Session;
 use super::framing::BYTE;
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::rx::ook::{self, Bit, Code, plain};
 use crate::phy::rx::scene::{Candidate, Measures, Proof, Scatter, Scene};
 use crate::phy::rx::signal::Tone;

@@ -9,7 +9,7 @@
 
 use super::Session;
 use crate::BitRate;
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::rx::baseband::CELL;
 use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
 use crate::phy::rx::signal::Signal;

@@ -6,7 +6,7 @@ pub mod manchester;
 pub mod miller;
 mod session;
 
-pub use framing::{BYTE, emit, skipped};
+pub use framing::{BYTE, emit};
 pub use session::Session;
 
 use super::tx::keying::Keying;
@@ -16,7 +16,7 @@ use crate::{BitRate, Frame, Sender};
 pub fn modulate(frame: &Frame, bad_parity: Option<usize>) -> Keying {
     let mut bits = framing::emit(frame);
     if let Some(byte) = bad_parity {
-        bits[(byte + 1) * framing::BYTE - 1 - framing::skipped(frame)] ^= true;
+        bits[(byte + 1) * framing::BYTE - 1 - frame.skipped_bits()] ^= true;
     }
     match (frame.sender, frame.rate) {
         (Sender::Listener, BitRate::Kbps106) if !frame.active => manchester::modulate(&bits),
@@ -26,12 +26,7 @@ pub fn modulate(frame: &Frame, bad_parity: Option<usize>) -> Keying {
     }
 }
 
-/// Whether the last bit on the air is a one, which decides the frame delay (NFCIP-1 table 6).
-pub fn ends_in_one(frame: &Frame) -> bool {
-    framing::emit(frame).last() == Some(&true)
-}
-
 /// Whether the bits that a short or split frame leaves out of its data are all zero.
 pub fn sends_every_one(frame: &Frame) -> bool {
-    framing::parse(&framing::emit(frame), framing::skipped(frame)).data == frame.data
+    framing::parse(&framing::emit(frame), frame.skipped_bits()).data == frame.data
 }

@@ -1,8 +1,9 @@
 //! Which checks an NFC-A frame carries. The frame before it helps to tell, but is not needed.
 
 use super::framing::{self, BYTE, Parsed};
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::rx::scene::{Candidate, Measures};
+use crate::protocol::nfc_a::is_sdd_req;
 use crate::{BitRate, Fault, Frame, Reception, Sender, Status, Tech};
 
 /// A reply that starts within this of a command answers it. A later one may answer a command that was missed.
@@ -36,20 +37,6 @@ pub struct Session {
     expected: Expected,
     command_end: Cycles,
     encrypted: bool,
-}
-
-/// Whether a poller's frame is an SDD_REQ, whose SEL_PAR gives its own length (NFCIP-1 11.2.1.21).
-fn is_sdd_req(data: &[u8], bits: usize) -> bool {
-    matches!(data, [0x93 | 0x95 | 0x97, sel_par @ 0x20..0x68, ..]
-        if sel_par & 0x08 == 0 && usize::from(sel_par >> 4) * 8 + usize::from(sel_par & 7) == bits)
-}
-
-impl Frame {
-    /// Whether this is an NFC-A command that has no CRC and is answered without one: a short frame or an SDD_REQ.
-    pub fn is_anticollision_command(&self) -> bool {
-        (self.tech, self.sender, self.rate) == (Tech::A, Sender::Poller, BitRate::Kbps106)
-            && (self.bits == 7 || is_sdd_req(&self.data, self.bits))
-    }
 }
 
 impl Session {

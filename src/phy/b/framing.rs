@@ -9,8 +9,8 @@
 //! The EGT need not be a whole number of bits, so each character has its own clock.
 
 use crate::BitRate;
+use crate::frame::Cycles;
 use crate::phy::bits::{from_lsb_first, lsb_first};
-use crate::phy::cycles::Cycles;
 use crate::phy::rx::nrz::Line;
 use crate::phy::rx::scene::{Scatter, peak};
 use crate::phy::rx::signal::SAMPLE;

@@ -2,7 +2,7 @@
 
 use super::RATES;
 use super::framing::{self, Run};
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::rx::baseband::CELL;
 use crate::phy::rx::nrz::Line;
 use crate::phy::rx::scene::{Candidate, Measures, Scene, first_peak, peak};

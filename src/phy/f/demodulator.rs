@@ -3,8 +3,8 @@
 use std::f64::consts::TAU;
 
 use super::{SYNC, Session};
+use crate::frame::Cycles;
 use crate::phy::bits::lsb_first;
-use crate::phy::cycles::Cycles;
 use crate::phy::rx::baseband::CELL;
 use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
 use crate::phy::rx::signal::{Signal, Tone};

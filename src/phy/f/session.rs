@@ -1,6 +1,6 @@
 //! Works out who sent an NFC-F frame, which the line code does not say.
 
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::rx::scene::{Candidate, Measures};
 use crate::{FieldChange, Sender, Tech};
 

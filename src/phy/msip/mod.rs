@@ -14,7 +14,6 @@ mod scanner;
 mod tracker;
 mod watch;
 
-pub use framing::{is_intact, with_crcs, without_crcs};
 pub use scanner::Scanner;
 
 use super::tx::keying::{Action, Keying};

@@ -4,6 +4,7 @@ use super::MOST_BYTES;
 use super::framing::{self, MANCHESTER_SYNC, NRZ_SYNC, SOF_BITS};
 use super::polar::{OVERREACH, Polar};
 use super::tracker::{Tracker, WEAK};
+use crate::frame::msip_crc;
 use crate::{BitRate, Coding, Fault, Frame, Reception, Seconds, Sender, Status, Tech};
 
 /// Symbols after the tone within which SYNC must end.
@@ -122,7 +123,7 @@ impl Reading {
         data.truncate(len);
 
         // A target's frame of 13 bytes also passes for a header.
-        let is_command = match (framing::has_header(&data), Tech::Msip.crc_matches(&data)) {
+        let is_command = match (msip_crc::has_header(&data), Tech::Msip.crc_matches(&data)) {
             (true, true) => !(last_command == Some(true) && data[0] == 0),
             (false, false) => last_command.is_none(),
             (has_header, _) => has_header,
@@ -131,7 +132,7 @@ impl Reading {
         let fault = if self.code.is_none() {
             Some(Fault::Framing)
         } else {
-            (!framing::is_intact(sender, &data)).then_some(Fault::Crc)
+            (!msip_crc::is_intact(sender, &data)).then_some(Fault::Crc)
         };
         let used = &self.softs[..data.len() * 8 * per_bit];
         let scatter = used.iter().map(|soft| (soft.abs() - 1.0).powi(2)).sum::<f32>() / used.len() as f32;

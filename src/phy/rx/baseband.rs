@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use nfcscope_dsp::{CellCorrelator, Planar};
 
 use super::signal::{SAMPLE, Tone};
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::vector::{Sidebands, Vector};
 
 const CELL_SAMPLES: usize = CellCorrelator::CELL;

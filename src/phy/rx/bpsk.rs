@@ -4,7 +4,7 @@ use super::nrz::Line;
 use super::scene::{Scene, peak};
 use super::signal::{Signal, Tone};
 use super::subcarrier::{Onset, onset};
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::vector::Sidebands;
 
 /// The shortest unmodulated subcarrier before a frame: TR1 at its least, 16 periods (ISO 14443-3).

@@ -1,6 +1,6 @@
 //! Keeps modulation that never ends, or never makes sense, from being read again and again.
 
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 
 /// Reading this far ahead is free, since every search for a start does.
 const FREE: Cycles = Cycles::from_micros(1_000.0);

@@ -2,9 +2,9 @@
 
 use super::baseband::Baseband;
 use super::details::Inspector;
-use super::front_end::{FrontEnd, Input, Layout};
+use super::front_end::{FrontEnd, Input};
 use super::scanner::Scanner;
-use crate::{Details, Event, SampleRate};
+use crate::{Details, Event, Layout, SampleRate};
 
 pub struct Chain {
     pub front_end: FrontEnd,

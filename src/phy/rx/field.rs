@@ -4,7 +4,7 @@ use super::scene::peak;
 use super::signal::Signal;
 use super::watch::{Look, SPAN};
 use crate::FieldChange;
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 
 /// The field is on or off when its amplitude changes by this factor. A card's load reaches about 2.
 const CONTRAST: f32 = 4.0;

@@ -6,31 +6,11 @@ use nfcscope_dsp::{CarrierSearch, Mixer, PhaseTracker, Planar, TiledResampler, T
 
 use super::baseband::Baseband;
 use super::signal::SAMPLE;
-use crate::phy::cycles::sample_rate;
-use crate::{Complex32, Encoding, SampleRate};
+use crate::frame::sample_rate;
+use crate::{Complex32, Encoding, Layout, SampleRate};
 
 /// Envelope samples per block.
 const ENVELOPE_BLOCK: usize = 2048;
-
-/// What a stream's samples are.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Layout {
-    /// Complex samples, I then Q, with the carrier anywhere in the band.
-    Iq,
-    /// Real samples of the carrier's magnitude.
-    Envelope,
-}
-
-impl Layout {
-    /// Values per sample.
-    pub const fn channels(self) -> usize {
-        match self {
-            Self::Iq => 2,
-            Self::Envelope => 1,
-        }
-    }
-}
 
 /// The next values of a stream.
 #[derive(Clone, Copy)]

@@ -1,7 +1,7 @@
 //! The noise floor in each band that the receiver listens to.
 
 use super::signal::Tone;
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::vector::{Sidebands, Vector};
 
 /// Spans per block: few enough to fit in the gap between two frames.

@@ -2,7 +2,7 @@
 
 use super::scene::peak;
 use super::signal::SAMPLE;
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 
 /// A demodulator that follows a two-level signal.
 pub trait Line {

@@ -8,8 +8,8 @@ use super::noise::MEMORY_SPANS;
 use super::scene::{Candidate, Proof, Scene};
 use super::signal::{SAMPLE, Signal};
 use super::watch::{Look, SPAN, Watch};
-use crate::phy::cycles::Cycles;
-use crate::phy::{a, b, delays, f, v};
+use crate::frame::{Cycles, delays};
+use crate::phy::{a, b, f, v};
 use crate::{Event, Fault, FieldChange, Tech};
 
 /// Signal kept in hand beyond the watch. Most frames fit, and so are demodulated once.

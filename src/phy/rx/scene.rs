@@ -3,7 +3,7 @@
 use super::noise::Noise;
 use super::repair::{is_odd, repair};
 use super::signal::{Signal, Tone};
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::{Fault, Frame, Reception, Status, Tech};
 
 /// The SNR below which a frame that fails its checks is more likely noise. Noise scores about 3 dB,

@@ -9,7 +9,7 @@ use nfcscope_dsp::{Correlator, Integrator, Planar};
 use super::baseband::{Baseband, Summary};
 use super::noise::Spurs;
 
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::vector::{Sidebands, Vector};
 
 /// The baseband runs at fc/2, so that every bit and subcarrier period is a whole number of samples.

@@ -10,9 +10,9 @@ use nfcscope_dsp::{CarrierSearch, Mixer, Tuning};
 use super::baseband::Baseband;
 use super::chain::Chain;
 use super::details::Inspector;
-use super::front_end::{Blocks, FrontEnd, Input, Layout, Tuner};
+use super::front_end::{Blocks, FrontEnd, Input, Tuner};
 use super::scanner::{Scanner, State};
-use crate::{Details, Event, SampleRate, Seconds};
+use crate::{Details, Event, Layout, SampleRate, Seconds};
 
 /// When a part first notes its state, and by what factor the time to each further note grows.
 const FIRST_NOTE: Seconds = Seconds(0.011);

@@ -4,7 +4,7 @@ use super::baseband::CELL;
 use super::scene::{Scene, first_peak};
 use super::signal::Tone;
 use super::track::Track;
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 
 /// The start of a burst of fc/16.
 #[derive(Debug, Clone, Copy)]

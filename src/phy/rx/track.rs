@@ -2,7 +2,7 @@
 
 use super::baseband::{CELL, Summary};
 use super::signal::{Signal, Tone};
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::vector::{Sidebands, Vector};
 
 /// Windows are rounded to whole steps, which for all but fc/28 are the baseband's cells.

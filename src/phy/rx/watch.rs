@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::baseband::{CELL, Summary};
 use super::noise::{Bands, Estimate, Floor, MEMORY_SPANS, Noise, Spurs, sides};
 use super::signal::{Signal, Tone};
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::vector::Vector;
 
 const SPAN_CELLS: u64 = 4;

@@ -1,6 +1,5 @@
 //! The parts of the transmitter that all technologies share.
 
-pub mod delays;
 pub mod keying;
 pub mod script;
 pub mod transmission;

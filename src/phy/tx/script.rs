@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::delays::{self, FIELD_HOLD, T_ADT, T_ARFG};
 use super::transmission::{ScriptError, Start, Transmission};
-use crate::phy::cycles::Cycles;
-use crate::{Complex32, Seconds, Tech};
+use crate::frame::Cycles;
+use crate::frame::delays::{self, FIELD_HOLD, T_ADT, T_ARFG};
+use crate::{Band, Complex32, Seconds};
 
 /// Silence before the first field and after the last, 0.15 ms.
 const SILENCE: i64 = 2048;
@@ -41,7 +41,7 @@ impl Script {
     /// Appends a frame and returns the times of its first and last edge.
     pub fn push(&mut self, transmission: Transmission) -> Result<Range<Seconds>, ScriptError> {
         transmission.validate()?;
-        if self.frames.first().is_some_and(|_| self.is_msip() != (transmission.frame.tech == Tech::Msip)) {
+        if !self.frames.is_empty() && self.band() != transmission.frame.tech.band() {
             return Err(ScriptError::Band);
         }
         let previous = self.frames.last();
@@ -106,9 +106,14 @@ impl Script {
         passive.then(|| seconds(self.frames[0].span.start)..seconds(end))
     }
 
+    /// The band of its frames, which is NFC's while it has none.
+    pub fn band(&self) -> Band {
+        self.frames.first().map_or(Band::default(), |placed| placed.transmission.frame.tech.band())
+    }
+
     /// Whether its frames are MSIP-1's, and so belong at 2 442 MHz.
     pub fn is_msip(&self) -> bool {
-        self.frames.first().is_some_and(|placed| placed.transmission.frame.tech == Tech::Msip)
+        self.band() == Band::Msip
     }
 
     /// The length of the whole waveform.

@@ -1,7 +1,7 @@
 //! A frame to send, with when and how strongly, and what makes one impossible.
 
 use super::keying::{Action, Keying};
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::{a, b, f, msip, v};
 use crate::{BitRate, Coding, Complex32, Frame, Seconds, Sender, Tech};
 

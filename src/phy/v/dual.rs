@@ -1,8 +1,8 @@
 //! NFC-V replies on two subcarriers. At the high rate a chip is 8 periods of fc/32 or 9 of fc/28.
 
 use super::listener::{SOF, chips, holds_steady};
+use crate::frame::Cycles;
 use crate::phy::bits::from_lsb_first;
-use crate::phy::cycles::Cycles;
 use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
 use crate::phy::rx::signal::{Signal, Tone};
 use crate::phy::rx::track::Track;

@@ -7,8 +7,8 @@
 //! With two subcarriers, fc/28 takes the place of "off".
 
 use super::dual;
+use crate::frame::Cycles;
 use crate::phy::bits::{from_lsb_first, lsb_first};
-use crate::phy::cycles::Cycles;
 use crate::phy::rx::baseband::CELL;
 use crate::phy::rx::ook::{self, Bit, Code, plain};
 use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};

@@ -6,7 +6,7 @@
 //! EOF      4 slots, with a pause in slot 2. On its own it starts the next inventory slot
 //! ```
 
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::rx::baseband::CELL;
 use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, first_peak, peak};
 use crate::phy::rx::signal::{SAMPLE, Signal};

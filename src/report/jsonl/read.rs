@@ -6,7 +6,7 @@ use std::str::FromStr;
 use serde_json::Value;
 
 use super::CODINGS;
-use crate::phy::{Judge, air_time};
+use crate::phy::{FrameChecker, air_time};
 use crate::report::{ReadError, Trace, parse_hex};
 use crate::{
     Coding, Event, Fault, FieldChange, Frame, Gap, Layer, Reception, Script, Seconds, Start, Status,
@@ -39,13 +39,13 @@ pub fn read_frames(file: &[u8]) -> Result<Vec<(usize, Transmission)>, ReadError>
 
 /// The events in a jsonl file. Messages and findings are left out, since the analyzer makes them again.
 pub fn read(file: &[u8]) -> Trace {
-    let (mut events, mut judge) = (Vec::new(), Judge::default());
+    let (mut events, mut checker) = (Vec::new(), FrameChecker::default());
     let outcome = each_record(file, |_, record| {
         let last = events
             .iter()
             .rev()
             .find_map(|event| if let Event::Frame(heard) = event { Some(heard) } else { None });
-        let event = read_event(record, last, &mut judge)?;
+        let event = read_event(record, last, &mut checker)?;
         events.extend(event);
         Ok(())
     });
@@ -53,7 +53,11 @@ pub fn read(file: &[u8]) -> Trace {
 }
 
 /// One record. A frame with no time follows `last` at the standards' delay, and one with no status is judged.
-pub fn read_event(record: &Value, last: Option<&Reception>, judge: &mut Judge) -> Outcome<Option<Event>> {
+pub fn read_event(
+    record: &Value,
+    last: Option<&Reception>,
+    checker: &mut FrameChecker,
+) -> Outcome<Option<Event>> {
     let (start, end) = (time(record, "start_s")?, time(record, "end_s")?);
     let needed = |time: Option<Seconds>| time.ok_or("it has no time; give start_s, and for a gap end_s");
     Ok(Some(match kind(record)? {
@@ -79,7 +83,7 @@ pub fn read_event(record: &Value, last: Option<&Reception>, judge: &mut Judge) -
             let precision = start.map(|_| PRECISION);
             let start = start.unwrap_or_else(|| after(last, &frame));
             let end = end.unwrap_or_else(|| Seconds(start.0 + air_time(&frame).0));
-            let judged = judge.status(&frame, &[]);
+            let judged = checker.status(&frame, &[]);
             let (layer, status) = (
                 if record["layer"] == "llcp" { Layer::Llcp } else { Layer::Air },
                 status(record)?.unwrap_or(judged),

@@ -9,7 +9,8 @@ use pcap_file::pcapng::blocks::opt_common::CommonOption;
 use pcap_file::pcapng::{Block, PcapNgParseError, PcapNgParser};
 
 use super::{FIELD_OFF, FIELD_ON, RECORD_COMMENT, TO_CARD, TO_READER};
-use crate::phy::{Judge, air_time};
+use crate::phy::{FrameChecker, air_time};
+use crate::protocol::nfc_a::SddHeader;
 use crate::report::trace::Guesser;
 use crate::report::{ReadError, Trace, jsonl};
 use crate::{BitRate, Event, FieldChange, Frame, Layer, Reception, Seconds, Sender, Status, Tech};
@@ -134,7 +135,7 @@ impl Reader {
     /// The CRC that a reader's chip checked and removed, unless the frame is of a kind that has none.
     fn missing_crc(&self, sender: Sender, data: &[u8]) -> Option<Vec<u8>> {
         let has_none = match (sender, self.events.last()) {
-            (Sender::Poller, _) => matches!(data, [0x26 | 0x52] | [0x93 | 0x95 | 0x97, ..0x70, ..]),
+            (Sender::Poller, _) => matches!(data, [0x26 | 0x52]) || SddHeader::of(data).is_some(),
             (Sender::Listener, Some(Event::Frame(command))) => command.frame.is_anticollision_command(),
             (Sender::Listener, _) => false,
         };
@@ -152,5 +153,5 @@ fn own_record(option: &EnhancedPacketOption, packet: &[u8]) -> Option<Event> {
         .as_object_mut()?
         .entry("data")
         .or_insert_with(|| hex::encode(packet.get(16..).unwrap_or_default()).into());
-    jsonl::read_event(&record, None, &mut Judge::default()).ok()?
+    jsonl::read_event(&record, None, &mut FrameChecker::default()).ok()?
 }

@@ -1,7 +1,7 @@
 //! The first pass: follows the bit clock to the end of the reply.
 
 use super::Code;
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::rx::signal::{Load, Signal};
 use crate::phy::vector::{Sidebands, Vector};
 

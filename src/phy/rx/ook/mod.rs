@@ -12,7 +12,7 @@ mod template;
 use self::follow::{Period, follow};
 use self::template::Part;
 use super::signal::{Signal, Tone};
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::vector::{Sidebands, Vector};
 
 /// The weaker chip of a bit is on too if it has this share of the stronger one's power. Ringing and

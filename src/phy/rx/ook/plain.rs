@@ -1,7 +1,7 @@
 //! A reply whose subcarrier has been filtered away, which leaves plain Manchester code in the mean load.
 
 use super::{Bit, Code, SUREST};
-use crate::phy::cycles::Cycles;
+use crate::frame::Cycles;
 use crate::phy::rx::baseband::CELL;
 use crate::phy::rx::scene::{Scene, first_peak, peak};
 use crate::phy::rx::track::Track;

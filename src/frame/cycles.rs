@@ -5,7 +5,7 @@ use std::ops::{Add, AddAssign, Div, Mul, Sub};
 use crate::{BitRate, SampleRate, Seconds};
 
 /// fc, the carrier frequency in hertz (NFCIP-1 clause 8).
-const CARRIER_HZ: f64 = 13.56e6;
+pub(super) const CARRIER_HZ: f64 = 13.56e6;
 
 /// The rate that has one sample every `cycles` carrier cycles.
 pub fn sample_rate(cycles: f64) -> SampleRate {

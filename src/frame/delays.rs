@@ -1,8 +1,6 @@
 //! The standards' delays between frames, in carrier cycles.
 
-use crate::phy::a;
-use crate::phy::cycles::Cycles;
-use crate::{BitRate, Coding, Frame, Sender, Tech};
+use super::{BitRate, Coding, Cycles, Frame, Sender, Tech};
 
 /// Active mode: from a frame's last edge to its field falling, which is the end of communication and then t_CMD,OFF (Activity 3.2.1.3).
 pub const FIELD_HOLD: i64 = 576;
@@ -54,7 +52,7 @@ pub fn between(previous: &Frame, next: &Frame) -> i64 {
     }
     match (next.tech, next.sender) {
         // The frame response time with n = 9 (NFCIP-1 table 6).
-        (Tech::A, Sender::Listener) => 9 * 128 + if a::ends_in_one(previous) { 84 } else { 20 },
+        (Tech::A, Sender::Listener) => 9 * 128 + if ends_in_one(previous) { 84 } else { 20 },
         // At least 1172 (NFCIP-1 11.2.1.3).
         (Tech::A, Sender::Poller) => 1280,
         // TR0, at least 64 subcarrier periods (ISO 14443-2).
@@ -86,6 +84,15 @@ pub fn reply_due(command: &Frame) -> Option<Cycles> {
         _ => return None,
     }
     Some(Cycles(between(command, &reply) as f64))
+}
+
+/// Whether the last bit of an NFC-A frame on the air is a one, which decides the frame delay (NFCIP-1 table 6).
+pub fn ends_in_one(frame: &Frame) -> bool {
+    frame.data.last().is_some_and(|&last| match (frame.bits + frame.skipped_bits()) % 8 {
+        // A whole byte is followed by its odd parity.
+        0 => last.count_ones() % 2 == 0,
+        sent => last >> (sent - 1) & 1 == 1,
+    })
 }
 
 /// NFC-F counts from bit boundaries, and a frame may start or end with an unmodulated half bit.

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use crc::{Algorithm, CRC_16_IBM_SDLC, CRC_16_ISO_IEC_14443_3_A, CRC_16_XMODEM, CRC_32_BZIP2, Crc};
 
-use crate::{Frame, Sender, Tech};
+use super::{Frame, Sender, Tech, msip_crc};
 
 /// NFCIP-1 A.1: preset 6363, not inverted, low byte first.
 static CRC_A: Crc<u16> = Crc::<u16>::new(&CRC_16_ISO_IEC_14443_3_A);
@@ -24,17 +24,18 @@ impl Tech {
 
     /// `data` with its CRC. An MSIP-1 initiator's header and payload have one each.
     pub fn with_crc(self, sender: Sender, data: &[u8]) -> Vec<u8> {
-        if self == Self::Msip {
-            super::msip::with_crcs(sender, data)
-        } else {
-            [data, &self.crc(data)].concat()
-        }
+        if self == Self::Msip { msip_crc::with_crcs(sender, data) } else { [data, &self.crc(data)].concat() }
+    }
+
+    /// The bytes before the CRC, if `data` is at least one byte followed by its CRC.
+    pub(crate) fn strip_crc(self, data: &[u8]) -> Option<&[u8]> {
+        let (body, crc) = data.split_at(data.len().saturating_sub(self.crc_len()));
+        (!body.is_empty() && self.check_bytes(body).starts_with(crc)).then_some(body)
     }
 
     /// Whether `data` is at least one byte followed by its CRC.
     pub(crate) fn crc_matches(self, data: &[u8]) -> bool {
-        let (body, crc) = data.split_at(data.len().saturating_sub(self.crc_len()));
-        !body.is_empty() && self.check_bytes(body).starts_with(crc)
+        self.strip_crc(data).is_some()
     }
 
     fn crc_len(self) -> usize {
@@ -53,11 +54,10 @@ impl Tech {
 
 impl Frame {
     /// The inverse of [`Tech::with_crc`]. An NFC frame with no good CRC is given whole.
-    pub(crate) fn without_crc(&self) -> Cow<'_, [u8]> {
+    pub fn without_crc(&self) -> Cow<'_, [u8]> {
         match self.tech {
-            Tech::Msip => super::msip::without_crcs(self.sender, &self.data).into(),
-            tech if tech.crc_matches(&self.data) => self.data[..self.data.len() - tech.crc_len()].into(),
-            _ => self.data[..].into(),
+            Tech::Msip => msip_crc::without_crcs(self.sender, &self.data).into(),
+            tech => tech.strip_crc(&self.data).unwrap_or(&self.data).into(),
         }
     }
 }

@@ -1,8 +1,8 @@
 //! Applies the receiver's checks to frames that another tool has demodulated.
 
 use super::a;
-use super::cycles::Cycles;
 use super::rx::scene::Measures;
+use crate::frame::{Cycles, msip_crc};
 use crate::{BitRate, Fault, Frame, Reception, Seconds, Sender, Status, Tech, Transmission};
 
 /// How long a frame lasts on the air; 0 if it could not be sent.
@@ -13,11 +13,11 @@ pub fn air_time(frame: &Frame) -> Seconds {
 
 /// Judges the frames of one conversation, in order.
 #[derive(Debug, Default)]
-pub struct Judge {
+pub struct FrameChecker {
     nfc_a: a::Session,
 }
 
-impl Judge {
+impl FrameChecker {
     /// `parity` holds the parity bit of each NFC-A byte, where the other tool kept them.
     pub fn status(&mut self, frame: &Frame, parity: &[bool]) -> Status {
         let framing = || Status::Damaged(vec![Fault::Framing]);
@@ -26,9 +26,9 @@ impl Judge {
             _ if Transmission::from(frame.clone()).validate().is_err() => framing(),
             Tech::A => self.nfc_a(frame, parity).unwrap_or_else(framing),
             Tech::F if usize::from(frame.data[0]) + 2 != frame.data.len() => framing(),
-            Tech::Msip => Status::from_faults(
-                (!super::msip::is_intact(frame.sender, &frame.data)).then_some(Fault::Crc),
-            ),
+            Tech::Msip => {
+                Status::from_faults((!msip_crc::is_intact(frame.sender, &frame.data)).then_some(Fault::Crc))
+            }
             tech => Status::from_faults((!tech.crc_matches(&frame.data)).then_some(Fault::Crc)),
         };
         // With every time at zero, each reply follows its command at once.
@@ -38,7 +38,7 @@ impl Judge {
 
     fn nfc_a(&self, frame: &Frame, parity: &[bool]) -> Option<Status> {
         let mut air = a::emit(frame);
-        if a::skipped(frame) == 0 {
+        if frame.skipped_bits() == 0 {
             air.iter_mut()
                 .skip(a::BYTE - 1)
                 .step_by(a::BYTE)
