@@ -46,18 +46,19 @@ pub struct Tuning {
 
 /// A slowly changing value, by a Kalman filter.
 #[derive(Debug, Clone, Copy, Default)]
-struct Belief {
+struct Kalman {
     value: Complex32,
     /// `None` before the first measurement.
     variance: Option<f32>,
 }
 
-impl Belief {
-    /// Takes a measurement with the variance `doubt`, after the value has drifted by the variance `drift`.
-    fn update(&mut self, measured: Complex32, doubt: f32, drift: f32) {
-        let doubt = doubt + drift + f32::MIN_POSITIVE;
-        let gain = self.variance.map_or(1.0, |variance| (variance + drift) / (variance + drift + doubt));
-        *self = Self { value: self.value + (measured - self.value) * gain, variance: Some(gain * doubt) };
+impl Kalman {
+    /// Takes a measurement with its variance, after the value has drifted by `process_variance`.
+    fn update(&mut self, measured: Complex32, measurement_variance: f32, process_variance: f32) {
+        let noise = measurement_variance + process_variance + f32::MIN_POSITIVE;
+        let predicted = self.variance.map(|variance| variance + process_variance);
+        let gain = predicted.map_or(1.0, |variance| variance / (variance + noise));
+        *self = Self { value: self.value + (measured - self.value) * gain, variance: Some(gain * noise) };
     }
 }
 
@@ -69,8 +70,8 @@ pub struct CarrierSearch {
     rate: SampleRate,
     spectrum: Periodogram,
     tuning: Tuning,
-    dc: Belief,
-    image: Belief,
+    dc: Kalman,
+    image: Kalman,
     /// How much the line at 0 Hz has moved of late, as a power.
     centre_movement: f32,
     /// The power of the last carrier found off centre.
@@ -87,8 +88,8 @@ impl CarrierSearch {
             rate,
             spectrum: Periodogram::new(rate),
             tuning: Tuning::default(),
-            dc: Belief::default(),
-            image: Belief::default(),
+            dc: Kalman::default(),
+            image: Kalman::default(),
             centre_movement: 0.0,
             carrier_power: 0.0,
             locked: false,
@@ -186,18 +187,18 @@ impl CarrierSearch {
     /// Measures the spike and the image of the carrier in `bin`. Modulation leaks into both, and the bins beside them show by how much.
     fn learn(&mut self, bin: usize) {
         let (power, len) = (self.spectrum.power(), self.spectrum.power().len());
-        let doubt = |at: usize| {
+        let bin_variance = |at: usize| {
             let mut beside = [2, 3, 4, len - 4, len - 3, len - 2].map(|step| power[(at + step) % len]);
             beside.sort_by(f32::total_cmp);
             2.0 * beside[2]
         };
-        self.dc.update(self.spectrum.mean(), doubt(0), 1e-8 * self.carrier_power);
+        self.dc.update(self.spectrum.mean(), bin_variance(0), 1e-8 * self.carrier_power);
         self.tuning.dc = self.dc.value;
         // At the edge of the band a carrier is its own image.
         if bin.abs_diff(len / 2) >= CENTRE_BINS {
             let measured = self.spectrum.bin(len - bin) * self.spectrum.bin(bin) / self.carrier_power;
-            self.image.update(measured, doubt(len - bin) / self.carrier_power, 1e-10);
-            let Belief { value, variance } = self.image;
+            self.image.update(measured, bin_variance(len - bin) / self.carrier_power, 1e-10);
+            let Kalman { value, variance } = self.image;
             let is_there = variance
                 .is_some_and(|variance| (9.0 * variance..STRONGEST_IMAGE).contains(&value.norm_sqr()));
             self.tuning.image = if is_there { value } else { Complex32::ZERO };

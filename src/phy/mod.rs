@@ -1,25 +1,30 @@
-//! Samples to frames and back. Each technology's folder holds its modulator beside its demodulator;
-//! `rx` and `tx` hold what they share.
+//! Samples to frames and back.
+//!
+//! A sample meets `frontend`, `filter`, `detect` and `demod` in that order. Each technology's folder holds its modulator
+//! beside its demodulator and uses those shared blocks, never the reverse. `receiver` and `transmitter` drive them.
 
 mod a;
 mod b;
 mod bits;
-mod checker;
+mod demod;
+mod details;
+mod detect;
 mod f;
+mod filter;
+mod frontend;
+mod measure;
+mod modulate;
 mod msip;
 mod receiver;
-mod rx;
+mod tone;
 mod transmitter;
-mod tx;
 mod v;
 mod vector;
 
-pub(crate) use checker::{FrameChecker, air_time};
+pub use details::Details;
+pub(crate) use frontend::Input;
+pub use modulate::Flaws;
 pub use receiver::Receiver;
-pub use rx::details::Details;
-pub(crate) use rx::front_end::Input;
-pub(crate) use rx::split;
-pub use transmitter::Transmitter;
-pub use tx::script::Script;
-pub(crate) use tx::script::{Field, Placed};
-pub use tx::transmission::{Flaws, ScriptError, Start, Strength, Transmission};
+pub(crate) use receiver::{FrameChecker, air_time, split};
+pub(crate) use transmitter::{Field, Placed};
+pub use transmitter::{Script, ScriptError, Start, Strength, Transmission, Transmitter};

@@ -10,12 +10,13 @@ use super::framing::BYTE;
 use super::session::fast_reply;
 use crate::BitRate;
 use crate::frame::Cycles;
-use crate::phy::rx::bpsk::{Bpsk, SHORTEST_PREAMBLE};
-use crate::phy::rx::nrz::Line;
-use crate::phy::rx::repair::is_odd;
-use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
-use crate::phy::rx::signal::{SAMPLE, Tone};
-use crate::phy::tx::keying::{Action, Keying, LOAD_EDGE};
+use crate::phy::demod::bpsk::{Bpsk, SHORTEST_PREAMBLE};
+use crate::phy::demod::chase::is_odd;
+use crate::phy::demod::{Candidate, Measures, NrzSlicer, SearchWindow, SnrEstimator};
+use crate::phy::filter::peak;
+use crate::phy::frontend::SAMPLE;
+use crate::phy::modulate::{Action, Keying, LOAD_EDGE};
+use crate::phy::tone::Tone;
 
 const RATES: [BitRate; 3] = [BitRate::Kbps212, BitRate::Kbps424, BitRate::Kbps848];
 const PREAMBLE: Cycles = Cycles(512.0);
@@ -33,15 +34,15 @@ pub fn modulate(bits: &[bool], rate: BitRate) -> Keying {
     keying
 }
 
-pub fn demodulate(scene: &Scene) -> Option<Candidate> {
-    let line = Bpsk::acquire(scene, PREAMBLE)?;
-    Candidate::best(RATES.into_iter().map(|rate| read(scene, line.clone(), rate)))
+pub fn demodulate(window: &SearchWindow) -> Option<Candidate> {
+    let line = Bpsk::acquire(window, PREAMBLE)?;
+    Candidate::best(RATES.into_iter().map(|rate| read(window, line.clone(), rate)))
 }
 
-fn read(scene: &Scene, mut line: Bpsk, rate: BitRate) -> Option<Candidate> {
+fn read(window: &SearchWindow, mut line: Bpsk, rate: BitRate) -> Option<Candidate> {
     let bit = Cycles::bit(rate);
     let mut at = start_bit(&line, bit)? + bit;
-    let (mut softs, mut scatter, mut energy) = (Vec::<f32>::new(), Scatter::default(), 0.0);
+    let (mut softs, mut snr, mut energy) = (Vec::<f32>::new(), SnrEstimator::default(), 0.0);
     let gain = TIMING_GAIN * line.agility(bit);
     let mut doubt = 0u32;
     // The reference stands still while a byte is tested, or it would sink to the noise and find a signal there.
@@ -54,7 +55,7 @@ fn read(scene: &Scene, mut line: Bpsk, rate: BitRate) -> Option<Candidate> {
                 at += bit * f64::from(-gain * soft.signum() * across);
             }
             softs.push(soft);
-            scatter.add(soft.abs());
+            snr.add(soft.abs());
             energy += line.power();
             at += bit;
         }
@@ -70,8 +71,8 @@ fn read(scene: &Scene, mut line: Bpsk, rate: BitRate) -> Option<Candidate> {
     let (air, power): (Vec<bool>, _) =
         (softs.iter().map(|&soft| soft > 0.0).collect(), energy / softs.len() as f32);
     let reading =
-        fast_reply(&air, rate, Measures { start: line.start, end: at, power, snr_db: scatter.snr_db() });
-    Some(scene.repaired(reading, &softs))
+        fast_reply(&air, rate, Measures { start: line.start, end: at, power, snr_db: snr.snr_db() });
+    Some(window.repaired(reading, &softs))
 }
 
 /// Where the first zero starts. In noise a single bit says little, so the clock comes from the first bytes

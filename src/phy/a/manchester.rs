@@ -9,11 +9,11 @@
 use super::Session;
 use super::framing::BYTE;
 use crate::frame::Cycles;
-use crate::phy::rx::ook::{self, Bit, Code, plain};
-use crate::phy::rx::scene::{Candidate, Measures, Proof, Scatter, Scene};
-use crate::phy::rx::signal::Tone;
-use crate::phy::rx::subcarrier::{onset, onset_at};
-use crate::phy::tx::keying::{Action, Keying, LOAD_EDGE};
+use crate::phy::demod::ook::{self, Bit, Code, plain};
+use crate::phy::demod::subcarrier::{onset, onset_at};
+use crate::phy::demod::{Candidate, Measures, Proof, SearchWindow, SnrEstimator};
+use crate::phy::modulate::{Action, Keying, LOAD_EDGE};
+use crate::phy::tone::Tone;
 use crate::phy::vector::Sidebands;
 use crate::{Fault, Status, Tech};
 
@@ -41,38 +41,39 @@ pub fn modulate(bits: &[bool]) -> Keying {
     keying
 }
 
-pub fn demodulate(scene: &Scene, session: &Session) -> Option<Candidate> {
+pub fn demodulate(window: &SearchWindow, session: &Session) -> Option<Candidate> {
     let plain = || {
-        let opening = plain::find(scene, CHIP, &OPENING)?;
-        let reading = delimit(scene, &plain::demodulate(scene, &CODE, opening, opening.at), session)?;
+        let opening = plain::find(window, CHIP, &OPENING)?;
+        let reading = delimit(window, &plain::demodulate(window, &CODE, opening, opening.at), session)?;
         // A few bits of plain Manchester code turn up in any other modulation that a narrow band has blurred.
         let is_believed = match reading.reception.frame.bits {
             _ if reading.proof == Proof::Crc => true,
-            ..8 => session.awaits_ack(opening.at) && opening.is_alone(scene, CHIP, reading.end()),
+            ..8 => session.awaits_ack(opening.at) && opening.is_alone(window, CHIP, reading.end()),
             _ => session.is_prompt(opening.at) || session.awaits_ack(opening.at),
         };
         is_believed.then_some(reading)
     };
-    let reading = on_subcarrier(scene, session);
+    let reading = on_subcarrier(window, session);
     let is_good = reading.as_ref().is_some_and(|reading| reading.proof > Proof::Failed);
-    if is_good || !scene.may_lack(Tech::A, Tone::Fc16) {
+    if is_good || !window.may_lack(Tech::A, Tone::Fc16) {
         reading
     } else {
         Candidate::best([reading, plain()])
     }
 }
 
-fn on_subcarrier(scene: &Scene, session: &Session) -> Option<Candidate> {
-    let found = onset(scene, BIT * 5.0, WEAK_REACH);
+fn on_subcarrier(window: &SearchWindow, session: &Session) -> Option<Candidate> {
+    let found = onset(window, BIT * 5.0, WEAK_REACH);
     // A weak reply's onset is uncertain by several bits, and the command's frame delay is not.
     let is_vague = |due: &Cycles| {
         found.is_none_or(|found| found.reach == WEAK_REACH && (found.at - *due).0.abs() < 8.0 * BIT.0)
     };
     let onset =
-        scene.due(Tech::A).filter(is_vague).and_then(|due| onset_at(scene, due, WEAK_REACH)).or(found)?;
-    let read =
-        |first: Cycles| delimit(scene, &ook::demodulate(scene.signal, &CODE, first, onset.density), session);
-    let (likelier, other) = bit_clocks(scene, onset.at, (onset.reach / BIT) as usize + 5);
+        window.due(Tech::A).filter(is_vague).and_then(|due| onset_at(window, due, WEAK_REACH)).or(found)?;
+    let read = |first: Cycles| {
+        delimit(window, &ook::demodulate(window.signal, &CODE, first, onset.density), session)
+    };
+    let (likelier, other) = bit_clocks(window, onset.at, (onset.reach / BIT) as usize + 5);
     match read(likelier) {
         Some(reading) if reading.proof > Proof::Failed => Some(reading),
         reading => Candidate::best([reading, other.and_then(read)]),
@@ -81,11 +82,11 @@ fn on_subcarrier(scene: &Scene, session: &Session) -> Option<Candidate> {
 
 /// The bit boundary nearest to `near`: the one at which the halves of the next `bits` bits differ most.
 /// A run of equal bits fits half a bit later too, so that reading follows if it is nearly as good.
-fn bit_clocks(scene: &Scene, near: Cycles, bits: usize) -> (Cycles, Option<Cycles>) {
+fn bit_clocks(window: &SearchWindow, near: Cycles, bits: usize) -> (Cycles, Option<Cycles>) {
     const PHASES: usize = 8;
     let (step, first) = (BIT * (1.0 / PHASES as f64), near - BIT * 0.5);
     let periods =
-        (0..(bits + 1) * PHASES).map(|n| scene.signal.load(Tone::Fc16, first + step * n as f64, step));
+        (0..(bits + 1) * PHASES).map(|n| window.signal.load(Tone::Fc16, first + step * n as f64, step));
     let periods: Vec<_> = periods.collect();
     let mut contrasts = [0.0; PHASES];
     for (n, bit) in periods.windows(PHASES).take(bits * PHASES).enumerate() {
@@ -107,11 +108,11 @@ fn bit_clocks(scene: &Scene, near: Cycles, bits: usize) -> (Cycles, Option<Cycle
 
 /// Picks the frame's first and last bit. Neither is marked on the air, so the likelihood that each
 /// bit is there is weighed together with the checks that the result would pass.
-fn delimit(scene: &Scene, bits: &[Bit], session: &Session) -> Option<Candidate> {
+fn delimit(window: &SearchWindow, bits: &[Bit], session: &Session) -> Option<Candidate> {
     let mut sums = vec![0.0];
     bits.iter().for_each(|bit| sums.push(sums[sums.len() - 1] + bit.presence));
     let is_on_time =
-        |start: usize| scene.due(Tech::A).is_some_and(|due| (bits[start].at - due).0.abs() < 0.75 * CHIP.0);
+        |start: usize| window.due(Tech::A).is_some_and(|due| (bits[start].at - due).0.abs() < 0.75 * CHIP.0);
     let start_bit = |start: usize| {
         ON_TIME * f32::from(is_on_time(start)) - if bits[start].soft > 0.0 { 0.0 } else { 6.0 }
     };
@@ -120,7 +121,7 @@ fn delimit(scene: &Scene, bits: &[Bit], session: &Session) -> Option<Candidate> 
     let ends = plausible(sums.iter().copied().enumerate().skip(CODE.lead));
     let spans = starts.iter().flat_map(|start| ends.iter().map(move |end| (start.0..end.0, start.1 + end.1)));
     let readings = spans.filter(|(_, odds)| *odds > -WORTH_TRYING).filter_map(|(span, odds)| {
-        let mut reading = judge(scene, bits.get(span.clone())?, session)?;
+        let mut reading = judge(window, bits.get(span.clone())?, session)?;
         reading.is_expected &= is_on_time(span.start);
         let whole_bytes = reading.reception.frame.bits.is_multiple_of(8);
         let bonus = match reading.proof {
@@ -146,7 +147,7 @@ fn plausible(positions: impl Iterator<Item = (usize, f32)> + Clone) -> Vec<(usiz
 }
 
 /// Judges `bits`, the first of which is the start bit.
-fn judge(scene: &Scene, bits: &[Bit], session: &Session) -> Option<Candidate> {
+fn judge(window: &SearchWindow, bits: &[Bit], session: &Session) -> Option<Candidate> {
     let [first, data @ ..] = bits else { return None };
     let last = data.last()?;
     // A step in the level puts all of its subcarrier into one bit, and a slope the same into every chip.
@@ -164,7 +165,7 @@ fn judge(scene: &Scene, bits: &[Bit], session: &Session) -> Option<Candidate> {
         }
         steady_snr_db(clean())
     } else {
-        clean().map(|bit| bit.soft.abs()).collect::<Scatter>().snr_db()
+        clean().map(|bit| bit.soft.abs()).collect::<SnrEstimator>().snr_db()
     };
     let measures = Measures {
         start: first.at,
@@ -175,7 +176,7 @@ fn judge(scene: &Scene, bits: &[Bit], session: &Session) -> Option<Candidate> {
     let air: Vec<bool> = data.iter().map(|bit| bit.soft > 0.0).collect();
     let softs: Vec<f32> = data.iter().map(|bit| bit.soft).collect();
     let mut reading =
-        scene.repaired(session.reply(&air, data.iter().position(|bit| bit.both), measures)?, &softs);
+        window.repaired(session.reply(&air, data.iter().position(|bit| bit.both), measures)?, &softs);
     // Parity misses two wrong bits in a byte, and a fade brings them together however clear the rest is.
     let has_doubtful_pair = |byte: &[Bit]| {
         let [least, next] = byte.iter().fold([f32::MAX; 2], |[least, next], bit| {

@@ -10,11 +10,10 @@
 use super::Session;
 use crate::BitRate;
 use crate::frame::Cycles;
-use crate::phy::rx::baseband::CELL;
-use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
-use crate::phy::rx::signal::Signal;
-use crate::phy::rx::track::Track;
-use crate::phy::tx::keying::{Action, Keying, field_edge};
+use crate::phy::demod::{Candidate, Measures, SearchWindow, SnrEstimator};
+use crate::phy::filter::{RunningSum, Signal, peak};
+use crate::phy::frontend::CELL;
+use crate::phy::modulate::{Action, Keying, field_edge};
 
 const RATES: [BitRate; 4] = [BitRate::Kbps106, BitRate::Kbps212, BitRate::Kbps424, BitRate::Kbps848];
 /// The least depth of a pause, as a share of the carrier. ISO 14443-2 lets 60 % remain at 848 kbps.
@@ -45,14 +44,14 @@ pub fn modulate(bits: &[bool], rate: BitRate) -> Keying {
     keying
 }
 
-pub fn demodulate(scene: &Scene, session: &Session) -> Option<Candidate> {
+pub fn demodulate(window: &SearchWindow, session: &Session) -> Option<Candidate> {
     let (step, reach) = (CELL, CELL * 2.0);
-    let track = Track::level(scene.signal, scene.from - reach * 3.0, scene.to + reach);
-    let faintest = 5.0 * scene.noise.deviation(reach);
-    scene.from.floor_to(step).up_to(scene.to, step).find_map(|at| {
-        let level = track.level_over(at - reach * 2.0, reach * 1.5);
-        let dips = track.level_over(at, reach) < (1.0 - LEAST_DIP) * level && level > faintest;
-        let read = |rate: BitRate| Pauses::acquire(scene, rate, at - step, at + reach, level)?.read(session);
+    let sums = RunningSum::level(window.signal, window.from - reach * 3.0, window.to + reach);
+    let faintest = 5.0 * window.noise.deviation(reach);
+    window.from.floor_to(step).up_to(window.to, step).find_map(|at| {
+        let level = sums.level_over(at - reach * 2.0, reach * 1.5);
+        let dips = sums.level_over(at, reach) < (1.0 - LEAST_DIP) * level && level > faintest;
+        let read = |rate: BitRate| Pauses::acquire(window, rate, at - step, at + reach, level)?.read(session);
         dips.then(|| Candidate::best(RATES.into_iter().map(read))).flatten()
     })
 }
@@ -69,10 +68,16 @@ struct Pauses<'a> {
 
 impl<'a> Pauses<'a> {
     /// Settles on the first pause between `from` and `to`.
-    fn acquire(scene: &Scene<'a>, rate: BitRate, from: Cycles, to: Cycles, level: f32) -> Option<Self> {
+    fn acquire(
+        window: &SearchWindow<'a>,
+        rate: BitRate,
+        from: Cycles,
+        to: Cycles,
+        level: f32,
+    ) -> Option<Self> {
         let width = Cycles(pause(rate).into());
-        let mut pauses = Self { signal: scene.signal, rate, width, at: from, level, depth: 0.0 };
-        let least = (LEAST_DEPTH * level).max(3.5 * scene.noise.deviation(width));
+        let mut pauses = Self { signal: window.signal, rate, width, at: from, level, depth: 0.0 };
+        let least = (LEAST_DEPTH * level).max(3.5 * window.noise.deviation(width));
         let near = from.up_to(to, width * 0.5).find(|&at| pauses.depth_at(at) > least)?;
         (pauses.at, pauses.depth) =
             peak(near - width * 0.25, near + width, width * 0.125, |at| pauses.depth_at(at));
@@ -129,7 +134,7 @@ impl<'a> Pauses<'a> {
             paused[2 * k + 1] = one;
         }
         // The field overshoots after a pause, which only makes an empty chip surer.
-        let scatter: Scatter = softs
+        let snr: SnrEstimator = softs
             .iter()
             .zip(&paused)
             .map(|(&soft, &paused)| if paused { soft } else { (-soft).min(1.0) })
@@ -138,7 +143,7 @@ impl<'a> Pauses<'a> {
         let duty =
             (self.width / (end - start)) as f32 * paused.iter().filter(|&&paused| paused).count() as f32;
         let power = self.depth.powi(2) * duty * (1.0 - duty);
-        session.command(air, self.rate, Measures { start, end, power, snr_db: scatter.snr_db() })
+        session.command(air, self.rate, Measures { start, end, power, snr_db: snr.snr_db() })
     }
 }
 

@@ -9,7 +9,7 @@ mod session;
 pub use framing::{BYTE, emit};
 pub use session::Session;
 
-use super::tx::keying::Keying;
+use crate::phy::modulate::Keying;
 use crate::{BitRate, Frame, Sender};
 
 /// `bad_parity` names a byte whose parity bit is to be wrong.

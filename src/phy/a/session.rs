@@ -2,7 +2,7 @@
 
 use super::framing::{self, BYTE, Parsed};
 use crate::frame::Cycles;
-use crate::phy::rx::scene::{Candidate, Measures};
+use crate::phy::demod::{Candidate, Measures};
 use crate::protocol::nfc_a::is_sdd_req;
 use crate::{BitRate, Fault, Frame, Reception, Sender, Status, Tech};
 

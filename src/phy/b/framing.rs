@@ -11,9 +11,9 @@
 use crate::BitRate;
 use crate::frame::Cycles;
 use crate::phy::bits::{from_lsb_first, lsb_first};
-use crate::phy::rx::nrz::Line;
-use crate::phy::rx::scene::{Scatter, peak};
-use crate::phy::rx::signal::SAMPLE;
+use crate::phy::demod::{NrzSlicer, SnrEstimator};
+use crate::phy::filter::peak;
+use crate::phy::frontend::SAMPLE;
 
 /// The longest EGT: a poller's 57 µs, and a margin.
 const LONGEST_GUARD: Cycles = Cycles::from_micros(66.0);
@@ -44,13 +44,13 @@ pub struct Characters {
     pub closed: bool,
     /// Ten etu after the start of the EOF, or else of the last character.
     pub end: Cycles,
-    pub scatter: Scatter,
+    pub snr: SnrEstimator,
     /// The SNR of the first character alone, in dB.
     pub opening_db: f32,
 }
 
 /// Reads an SOF that starts at `at`, and returns when the first character starts.
-pub fn parse_sof(line: &mut impl Line, at: Cycles, etu: Cycles) -> Option<Cycles> {
+pub fn parse_sof(line: &mut impl NrzSlicer, at: Cycles, etu: Cycles) -> Option<Cycles> {
     let bit = |n: u32| at + etu * f64::from(n);
     let (mut ones, mut total) = (0, 0.0);
     for n in 0..9 {
@@ -71,7 +71,7 @@ pub fn parse_sof(line: &mut impl Line, at: Cycles, etu: Cycles) -> Option<Cycles
 }
 
 /// Reads characters from the start bit at `first` until the EOF, or until the signal stops.
-pub fn parse(line: &mut impl Line, first: Cycles, etu: Cycles) -> Characters {
+pub fn parse(line: &mut impl NrzSlicer, first: Cycles, etu: Cycles) -> Characters {
     let mut read = Characters::default();
     let (mut next, mut guard): (_, Option<Cycles>) = (Some(first), None);
     while let Some(edge) = next {
@@ -102,7 +102,7 @@ pub fn parse(line: &mut impl Line, first: Cycles, etu: Cycles) -> Characters {
         );
         let softs: [f32; 10] = std::array::from_fn(|n| line.decide(at + etu * n as f64, etu));
         read.end = at + etu * 10.0;
-        softs.iter().for_each(|soft| read.scatter.add(soft.abs()));
+        softs.iter().for_each(|soft| read.snr.add(soft.abs()));
         if softs[9] < 0.0
             && softs.iter().filter(|&&soft| soft > 0.0).count() < 2
             && softs.iter().sum::<f32>() < -5.0
@@ -115,7 +115,7 @@ pub fn parse(line: &mut impl Line, first: Cycles, etu: Cycles) -> Characters {
             break;
         }
         if read.data.is_empty() {
-            read.opening_db = read.scatter.snr_db();
+            read.opening_db = read.snr.snr_db();
         }
         read.data.push(from_lsb_first(softs[1..9].iter().map(|&soft| soft > 0.0)));
         read.softs.extend(&softs[1..9]);

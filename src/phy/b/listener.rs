@@ -3,11 +3,12 @@
 use super::RATES;
 use super::framing::{self, Run};
 use crate::frame::Cycles;
-use crate::phy::rx::bpsk::{Bpsk, SHORTEST_PREAMBLE};
-use crate::phy::rx::nrz::Line;
-use crate::phy::rx::scene::{Candidate, Measures, Scene, peak};
-use crate::phy::rx::signal::{SAMPLE, Tone};
-use crate::phy::tx::keying::{Action, Keying, LOAD_EDGE};
+use crate::phy::demod::bpsk::{Bpsk, SHORTEST_PREAMBLE};
+use crate::phy::demod::{Candidate, Measures, NrzSlicer, SearchWindow};
+use crate::phy::filter::peak;
+use crate::phy::frontend::SAMPLE;
+use crate::phy::modulate::{Action, Keying, LOAD_EDGE};
+use crate::phy::tone::Tone;
 use crate::{BitRate, Frame, Sender, Tech};
 
 /// TR1 lasts 80 to 200 subcarrier periods, unless ATTRIB shortens it.
@@ -24,11 +25,11 @@ pub fn modulate(runs: &[Run]) -> Keying {
     keying
 }
 
-pub fn demodulate(scene: &Scene) -> Option<Candidate> {
-    let mut line = Bpsk::acquire(scene, USUAL_TR1)?;
+pub fn demodulate(window: &SearchWindow) -> Option<Candidate> {
+    let mut line = Bpsk::acquire(window, USUAL_TR1)?;
     let reversal = first_reversal(&mut line)?;
     line.confirm_start(reversal);
-    Candidate::best(RATES.into_iter().map(|rate| read(scene, line.clone(), reversal, rate)))
+    Candidate::best(RATES.into_iter().map(|rate| read(window, line.clone(), reversal, rate)))
 }
 
 /// Follows TR1 to its end, improving the phase reference on the way.
@@ -53,7 +54,7 @@ fn first_reversal(line: &mut Bpsk) -> Option<Cycles> {
     None
 }
 
-fn read(scene: &Scene, mut line: Bpsk, reversal: Cycles, rate: BitRate) -> Option<Candidate> {
+fn read(window: &SearchWindow, mut line: Bpsk, reversal: Cycles, rate: BitRate) -> Option<Candidate> {
     let etu = Cycles::bit(rate);
     let sof = framing::parse_sof(&mut line, reversal, etu);
     // At 106 kbps ATTRIB may tell a listener to leave out its SOF and EOF.
@@ -64,13 +65,13 @@ fn read(scene: &Scene, mut line: Bpsk, reversal: Cycles, rate: BitRate) -> Optio
         return None;
     }
     let end = line.end(read.end - etu, read.end + LONGEST_TAIL);
-    let measures = Measures { start: line.start, end, power, snr_db: read.scatter.snr_db() };
+    let measures = Measures { start: line.start, end, power, snr_db: read.snr.snr_db() };
     let reading = |data: &[u8], well_framed: bool, measures: Measures| {
         Candidate::checked(Frame::new(Tech::B, Sender::Listener, rate, data.to_vec()), well_framed, measures)
     };
     // Replies that collide agree up to their first byte, and may cancel after it. A poller must still learn of them.
     let collided =
         || sof.map(|_| reading(&read.data[..1], false, Measures { snr_db: read.opening_db, ..measures }));
-    let whole = || scene.repaired(reading(&read.data, !read.broken, measures), &read.softs);
+    let whole = || window.repaired(reading(&read.data, !read.broken, measures), &read.softs);
     (read.data.len() > 1).then(whole).filter(Candidate::is_plausible).or_else(collided)
 }

@@ -4,7 +4,7 @@ mod framing;
 pub mod listener;
 pub mod poller;
 
-use super::tx::keying::Keying;
+use crate::phy::modulate::Keying;
 use crate::{BitRate, Frame, Sender};
 
 const RATES: [BitRate; 4] = [BitRate::Kbps106, BitRate::Kbps212, BitRate::Kbps424, BitRate::Kbps848];

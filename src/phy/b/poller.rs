@@ -3,12 +3,10 @@
 use super::RATES;
 use super::framing::{self, Run};
 use crate::frame::Cycles;
-use crate::phy::rx::baseband::CELL;
-use crate::phy::rx::nrz::Line;
-use crate::phy::rx::scene::{Candidate, Measures, Scene, first_peak, peak};
-use crate::phy::rx::signal::{SAMPLE, Signal};
-use crate::phy::rx::track::Track;
-use crate::phy::tx::keying::{Action, Keying, field_edge};
+use crate::phy::demod::{Candidate, Measures, NrzSlicer, SearchWindow};
+use crate::phy::filter::{RunningSum, Signal, first_peak, peak};
+use crate::phy::frontend::{CELL, SAMPLE};
+use crate::phy::modulate::{Action, Keying, field_edge};
 use crate::{BitRate, Frame, Sender, Tech};
 
 /// The least drop of an SOF, as a share of the carrier. The standard's is 15 %, but a probe near
@@ -24,25 +22,25 @@ pub fn modulate(runs: &[Run], rate: BitRate) -> Keying {
     keying
 }
 
-pub fn demodulate(scene: &Scene) -> Option<Candidate> {
+pub fn demodulate(window: &SearchWindow) -> Option<Candidate> {
     let reach = Cycles::bit(RATES[0]) * 5.0;
-    let track = Track::level(scene.signal, scene.from - reach, scene.to + reach);
-    Candidate::best(RATES.into_iter().map(|rate| read(scene, &track, rate)))
+    let sums = RunningSum::level(window.signal, window.from - reach, window.to + reach);
+    Candidate::best(RATES.into_iter().map(|rate| read(window, &sums, rate)))
 }
 
-fn read(scene: &Scene, track: &Track<1>, rate: BitRate) -> Option<Candidate> {
-    let (signal, etu) = (scene.signal, Cycles::bit(rate));
+fn read(window: &SearchWindow, sums: &RunningSum<1>, rate: BitRate) -> Option<Candidate> {
+    let (signal, etu) = (window.signal, Cycles::bit(rate));
     let (reach, step) = (etu * 4.0, etu.max(CELL));
-    let (near, coarse) = first_peak(scene.from.floor_to(CELL), scene.to, step, |at| {
-        track.level_over(at - reach, reach) - track.level_over(at, reach)
+    let (near, coarse) = first_peak(window.from.floor_to(CELL), window.to, step, |at| {
+        sums.level_over(at - reach, reach) - sums.level_over(at, reach)
     });
-    let least_of = |high: f32| (LEAST_DEPTH * high).max(2.5 * scene.noise.deviation(etu));
+    let least_of = |high: f32| (LEAST_DEPTH * high).max(2.5 * window.noise.deviation(etu));
     // A cell may hold only half of the filter at the highest rate.
-    if coarse < least_of(track.level_over(near - reach, reach)) * (1.0 - 0.5 * (CELL / reach) as f32) {
+    if coarse < least_of(sums.level_over(near - reach, reach)) * (1.0 - 0.5 * (CELL / reach) as f32) {
         return None;
     }
     let fall = |at: Cycles| signal.level(at - reach, reach) - signal.level(at, reach);
-    let near = if etu < step { first_peak(scene.from, near + step, etu, fall).0 } else { near };
+    let near = if etu < step { first_peak(window.from, near + step, etu, fall).0 } else { near };
     let high = signal.level(near - etu * 3.0, etu * 2.0);
     let least = least_of(high);
     if fall(near) < least {
@@ -53,19 +51,19 @@ fn read(scene: &Scene, track: &Track<1>, rate: BitRate) -> Option<Candidate> {
     let before = signal.level(start - etu * 4.0, etu * 4.0);
     let drift = -fall(start - etu * 4.0);
     let slope =
-        (drift.abs() > 2.0 * scene.noise.deviation(etu) && drift.abs() < high * 0.2).then_some(0.25 * drift);
+        (drift.abs() > 2.0 * window.noise.deviation(etu) && drift.abs() < high * 0.2).then_some(0.25 * drift);
     // A drift may also turn round just there.
     let slopes = slope.into_iter().chain([0.0]);
     Candidate::best(slopes.map(|slope| {
         let swing = 0.5 * (fall(start) + 4.0 * slope);
-        let density = scene.noise.deviation(Cycles(1.0)).powi(2);
+        let density = window.noise.deviation(Cycles(1.0)).powi(2);
         let line = Ask { signal, middle: before + 2.0 * slope - swing, slope, swing, density };
-        (swing > 0.5 * least).then(|| follow(scene, line, start, rate))?
+        (swing > 0.5 * least).then(|| follow(window, line, start, rate))?
     }))
 }
 
 /// Reads the frame whose SOF starts at `start`.
-fn follow(scene: &Scene, mut line: Ask, start: Cycles, rate: BitRate) -> Option<Candidate> {
+fn follow(window: &SearchWindow, mut line: Ask, start: Cycles, rate: BitRate) -> Option<Candidate> {
     let (etu, Ask { slope, swing, .. }) = (Cycles::bit(rate), &line);
     // An idle line is all ones; zeros here mean the middle of another frame.
     let idle = |n: u32| line.soft(start - etu * f64::from(n), etu) + n as f32 * slope / swing > -0.3;
@@ -81,9 +79,9 @@ fn follow(scene: &Scene, mut line: Ask, start: Cycles, rate: BitRate) -> Option<
     let rise = |at: Cycles| line.soft(at, etu) - line.soft(at - etu, etu);
     let end =
         if read.closed { peak(read.end - etu * 0.5, read.end + etu * 1.5, SAMPLE, rise).0 } else { read.end };
-    let measures = Measures { start, end, power: line.power(), snr_db: read.scatter.snr_db() };
+    let measures = Measures { start, end, power: line.power(), snr_db: read.snr.snr_db() };
     let frame = Frame::new(Tech::B, Sender::Poller, rate, read.data);
-    Some(scene.repaired(Candidate::checked(frame, well_framed, measures), &read.softs))
+    Some(window.repaired(Candidate::checked(frame, well_framed, measures), &read.softs))
 }
 
 /// The carrier's amplitude, between two levels that are tracked.
@@ -98,7 +96,7 @@ struct Ask<'a> {
     density: f32,
 }
 
-impl Line for Ask<'_> {
+impl NrzSlicer for Ask<'_> {
     fn soft(&self, at: Cycles, len: Cycles) -> f32 {
         (self.signal.level(at, len) - self.middle) / self.swing
     }

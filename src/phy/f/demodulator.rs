@@ -5,10 +5,10 @@ use std::f64::consts::TAU;
 use super::{SYNC, Session};
 use crate::frame::Cycles;
 use crate::phy::bits::lsb_first;
-use crate::phy::rx::baseband::CELL;
-use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
-use crate::phy::rx::signal::{Signal, Tone};
-use crate::phy::rx::track::Track;
+use crate::phy::demod::{Candidate, Measures, SearchWindow, SnrEstimator};
+use crate::phy::filter::{RunningSum, Signal, peak};
+use crate::phy::frontend::CELL;
+use crate::phy::tone::Tone;
 use crate::phy::vector::{Sidebands, Vector};
 use crate::{BitRate, Coding, Complex32, Frame, Tech};
 
@@ -25,18 +25,18 @@ const SYNC_MATCH: f32 = 0.78;
 const TIMING_GAIN: f32 = 0.04;
 const TEMPLATE_GAIN: f32 = 0.06;
 
-pub fn demodulate(scene: &Scene, session: &Session) -> Option<Candidate> {
+pub fn demodulate(window: &SearchWindow, session: &Session) -> Option<Candidate> {
     let rates = [(BitRate::Kbps212, Tone::Fc64), (BitRate::Kbps424, Tone::Fc32)];
-    Candidate::best(rates.into_iter().map(|(rate, tone)| read(scene, session, rate, tone)))
+    Candidate::best(rates.into_iter().map(|(rate, tone)| read(window, session, rate, tone)))
 }
 
-fn read(scene: &Scene, session: &Session, rate: BitRate, tone: Tone) -> Option<Candidate> {
-    let (signal, bit) = (scene.signal, Cycles::bit(rate));
-    let (edge, axis) = acquire(scene, tone)?;
+fn read(window: &SearchWindow, session: &Session, rate: BitRate, tone: Tone) -> Option<Candidate> {
+    let (signal, bit) = (window.signal, Cycles::bit(rate));
+    let (edge, axis) = acquire(window, tone)?;
     let (sync, zero) = find_sync(signal, edge, bit, axis)?;
     let mut slicer =
         Slicer { signal, bit, at: sync, zero: Vector([zero.0[0], zero.0[1], 0.0, 0.0]), softs: Vec::new() };
-    let preamble = slicer.preamble_start(scene.clear);
+    let preamble = slicer.preamble_start(window.clear);
     let sync_intact = [slicer.byte(), slicer.byte()] == SYNC;
     let mut data = vec![slicer.byte()];
     let len = usize::from(data[0]) + 2;
@@ -65,7 +65,7 @@ fn read(scene: &Scene, session: &Session, rate: BitRate, tone: Tone) -> Option<C
         start: preamble + half(reverse),
         end,
         power,
-        snr_db: slicer.softs.iter().copied().collect::<Scatter>().snr_db(),
+        snr_db: slicer.softs.iter().copied().collect::<SnrEstimator>().snr_db(),
     };
     // A poller only ever lowers its field, by 15 % or more (NFCIP-1 9.2.2.2).
     let [in_phase, quadrature] = (zero * if reverse { -2.0 } else { 2.0 }).0;
@@ -78,23 +78,23 @@ fn read(scene: &Scene, session: &Session, rate: BitRate, tone: Tone) -> Option<C
     };
     let softs: Vec<f32> =
         slicer.softs.chunks(8).skip(SYNC.len()).flat_map(|byte| byte.iter().rev().copied()).collect();
-    let reading = scene.repaired(Candidate::checked(frame, well_framed, measures), &softs);
+    let reading = window.repaired(Candidate::checked(frame, well_framed, measures), &softs);
     // A repair must leave LEN as it was.
     (usize::from(reading.reception.frame.data[0]) + 2 == len && (sync_intact || measures.snr_db > 6.0))
         .then_some(reading)
 }
 
-/// Finds a preamble at the end of the scene. Returns one of its edges, and its direction in the I/Q plane.
-fn acquire(scene: &Scene, tone: Tone) -> Option<(Cycles, Vector<2>)> {
+/// Finds a preamble at the end of the search window. Returns one of its edges, and its direction in the I/Q plane.
+fn acquire(window: &SearchWindow, tone: Tone) -> Option<(Cycles, Vector<2>)> {
     let (bit, len) = (tone.period(), tone.period() * ACQUISITION_BITS);
-    let latest = (scene.to - bit * 4.0).floor_to(CELL);
-    let track = Track::tone(scene.signal, tone, latest - len * 0.5, latest + len);
+    let latest = (window.to - bit * 4.0).floor_to(CELL);
+    let sums = RunningSum::tone(window.signal, tone, latest - len * 0.5, latest + len);
     // A late alarm leaves little of the preamble after it.
-    let (from, _) = peak(latest - len * 0.5, latest, len * 0.25, |at| track.over(at, len).power());
-    let pieces = [0.0, 0.25, 0.5, 0.75].map(|share| track.over(from + len * share, len * 0.25));
+    let (from, _) = peak(latest - len * 0.5, latest, len * 0.25, |at| sums.over(at, len).power());
+    let pieces = [0.0, 0.25, 0.5, 0.75].map(|share| sums.over(from + len * share, len * 0.25));
     let whole = pieces.into_iter().sum::<Sidebands>() * 0.25;
     let steady = pieces.iter().all(|piece| piece.along(whole) > 0.3);
-    if !steady || whole.power() < SIGNIFICANT * scene.noise.variance(tone, len) {
+    if !steady || whole.power() < SIGNIFICANT * window.noise.variance(tone, len) {
         return None;
     }
     // I and Q carry the same wave, scaled by the two parts of the direction. Squaring drops their signs.

@@ -12,7 +12,7 @@ pub use demodulator::demodulate;
 pub use session::Session;
 
 use super::bits::lsb_first;
-use super::tx::keying::{Action, Keying, LOAD_EDGE, field_edge};
+use crate::phy::modulate::{Action, Keying, LOAD_EDGE, field_edge};
 use crate::{Coding, Frame, Sender};
 
 const PREAMBLE: [u8; 6] = [0; 6];

@@ -1,7 +1,7 @@
 //! Works out who sent an NFC-F frame, which the line code does not say.
 
 use crate::frame::Cycles;
-use crate::phy::rx::scene::{Candidate, Measures};
+use crate::phy::demod::{Candidate, Measures};
 use crate::{FieldChange, Sender, Tech};
 
 /// Frames further apart than this may come from devices that have moved in between.

@@ -9,14 +9,14 @@
 mod details;
 mod framing;
 mod polar;
+mod preamble;
 mod reading;
 mod scanner;
 mod tracker;
-mod watch;
 
 pub use scanner::Scanner;
 
-use super::tx::keying::{Action, Keying};
+use crate::phy::modulate::{Action, Keying};
 use crate::{Frame, Sender};
 
 /// Symbols per second.

@@ -92,7 +92,7 @@ impl Reading {
             (is_manchester || recent as u32 == NRZ_SYNC).then_some(Code { is_manchester, is_reversed })
         });
         if let Some(code) = self.code {
-            // The preamble's least length places the start better than the watch does, unless it was longer.
+            // The preamble's least length places the start better than the detector does, unless it was longer.
             let (period, symbols) = (self.tracker.period, SOF_BITS << u8::from(code.is_manchester));
             let shortest = self.tracker.at - (symbols as f64 + 0.5) * period;
             self.start = if shortest - self.start < 16.0 * period { shortest.max(0.0) } else { self.start };

@@ -1,12 +1,12 @@
-//! The streaming MSIP-1 receiver: it watches until there is a preamble, then reads to the frame's end.
+//! The streaming MSIP-1 receiver: it searches until there is a preamble, then reads to the frame's end.
 
 use super::SYMBOL_RATE;
 use super::details::{self, LONGEST_WAVEFORM, OUTLINE_LEN};
 use super::polar::{OVERREACH, Polar};
+use super::preamble::PreambleDetector;
 use super::reading::{QUIET_LOAD, Reading};
 use super::tracker::Tracker;
-use super::watch::Watch;
-use crate::phy::rx::front_end::{Blocks, Input};
+use crate::phy::frontend::{Blocks, Input};
 use crate::protocol::msip::READ;
 use crate::{Details, Event, FieldChange, Layout, SampleRate, Seconds, Sender, Status, Waveform};
 
@@ -26,8 +26,8 @@ pub struct Scanner {
     opening: Option<Waveform>,
     pub blocks: Blocks,
     signal: Polar,
-    watch: Watch,
-    /// The next block to watch.
+    detector: PreambleDetector,
+    /// The next block to search.
     position: u64,
     reading: Option<Reading>,
     /// Whether the last frame was a command, and whether it was one whose reply has a header's length.
@@ -36,7 +36,7 @@ pub struct Scanner {
 
 impl Scanner {
     pub fn new(rate: SampleRate, layout: Layout, details: Details) -> Self {
-        let (watch, signal) = (Watch::new(rate.hz() / SYMBOL_RATE), Polar::default());
+        let (detector, signal) = (PreambleDetector::new(rate.hz() / SYMBOL_RATE), Polar::default());
         Self {
             rate,
             layout,
@@ -45,8 +45,8 @@ impl Scanner {
             opening: None,
             blocks: Blocks::new(layout, Some(PIECE)),
             signal,
-            position: watch.lag as u64,
-            watch,
+            position: detector.lag as u64,
+            detector,
             reading: None,
             last_command: None,
         }
@@ -87,7 +87,7 @@ impl Scanner {
 
     /// The first sample of a frame's waveform.
     fn waveform_start(&self, reading: &Reading) -> u64 {
-        (reading.start as u64).saturating_sub(LEAD * self.watch.lag as u64)
+        (reading.start as u64).saturating_sub(LEAD * self.detector.lag as u64)
     }
 
     /// The samples of a frame so far.
@@ -98,7 +98,7 @@ impl Scanner {
     }
 
     fn scan(&mut self, events: &mut Vec<Event>) {
-        let (len, lag) = (self.watch.len as u64, self.watch.lag as u64);
+        let (len, lag) = (self.detector.len as u64, self.detector.lag as u64);
         loop {
             match &mut self.reading {
                 Some(reading) => {
@@ -109,7 +109,7 @@ impl Scanner {
                 }
                 None if self.position + len + lag + OVERREACH as u64 > self.signal.end() => break,
                 None => {
-                    let (change, clock) = self.watch.look(&self.signal, self.position);
+                    let (change, clock) = self.detector.detect(&self.signal, self.position);
                     let at = Seconds((self.position + len / 2) as f64 / self.rate.hz());
                     events.extend(change.map(|on| Event::Field(FieldChange { at, on })));
                     self.reading = clock.and_then(|clock| {
@@ -122,7 +122,7 @@ impl Scanner {
         while self.outlined + OUTLINE_LEN <= self.signal.end() {
             self.outline(self.outlined + OUTLINE_LEN, events);
         }
-        // Training looks back two blocks, and the watch resumes before the quiet that ended a frame.
+        // Training looks back two blocks, and the detector resumes before the quiet that ended a frame.
         let now = self.reading.as_ref().map_or(self.position, |reading| reading.tracker.at as u64);
         let mut needed = now.saturating_sub(4 * QUIET_LOAD as u64 * lag);
         if self.details.waveforms {
@@ -150,7 +150,7 @@ impl Scanner {
             heard.status == Status::Ok && matches!(heard.frame.data[..], [_, _, READ, _, _, _, _, 0, 8, ..]);
         self.last_command = (heard.frame.sender == Sender::Poller).then_some(is_short_read);
         self.position = self.position.max(end as u64);
-        self.watch.restart();
+        self.detector.restart();
         events.push(Event::Frame(heard));
     }
 }

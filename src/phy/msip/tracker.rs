@@ -4,7 +4,7 @@
 //! decision is taken out again, and what is left steers a third-order loop on the phase.
 
 use super::polar::{Polar, radians, turned};
-use super::watch::Clock;
+use super::preamble::Clock;
 
 /// The preamble's symbols from which everything is first estimated, on each side of their middle.
 const TRAINING: i32 = 10;

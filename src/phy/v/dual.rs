@@ -3,10 +3,10 @@
 use super::listener::{SOF, chips, holds_steady};
 use crate::frame::Cycles;
 use crate::phy::bits::from_lsb_first;
-use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
-use crate::phy::rx::signal::{Signal, Tone};
-use crate::phy::rx::track::Track;
-use crate::phy::tx::keying::{Action, Keying, LOAD_EDGE};
+use crate::phy::demod::{Candidate, Measures, SearchWindow, SnrEstimator};
+use crate::phy::filter::{RunningSum, Signal, peak};
+use crate::phy::modulate::{Action, Keying, LOAD_EDGE};
+use crate::phy::tone::Tone;
 use crate::{BitRate, Coding, Frame, Sender, Tech};
 
 const TIMING_GAIN: f32 = 0.06;
@@ -48,22 +48,22 @@ impl Discriminator<'_> {
     }
 
     /// The start of the SOF, and the contrast of its chips.
-    fn find_sof(&self, scene: &Scene) -> Option<(Cycles, f32)> {
+    fn find_sof(&self, window: &SearchWindow) -> Option<(Cycles, f32)> {
         let (chip, [(_, on_len), (_, off_len)]) = (self.chip(), self.chips);
-        // The watch does not listen at fc/28, so a weak reply raises the alarm only when fc/32 starts.
-        let (from, to) = ((scene.from - chip * 5.0).max(scene.clear), scene.to);
+        // The burst detector does not listen at fc/28, so a weak reply raises the alarm only when fc/32 starts.
+        let (from, to) = ((window.from - chip * 5.0).max(window.clear), window.to);
         // The three chips of fc/32 that follow are the cheaper to look for.
         let opens = |at: Cycles| {
             let [on, off] = self.chips.map(|(tone, len)| self.signal.tone(tone, at, len * 2.0).power());
-            off > (2.0 * on).max(SIGNIFICANT * scene.noise.variance(Tone::Fc28, off_len * 2.0))
+            off > (2.0 * on).max(SIGNIFICANT * window.noise.variance(Tone::Fc28, off_len * 2.0))
         };
-        if !holds_steady(scene, from + chip * 3.0, to + chip * 5.0, on_len)
+        if !holds_steady(window, from + chip * 3.0, to + chip * 5.0, on_len)
             || !from.up_to(to + chip, chip).any(opens)
         {
             return None;
         }
         let [on, off] =
-            [Tone::Fc32, Tone::Fc28].map(|tone| Track::tone(self.signal, tone, from, to + chip * 8.0));
+            [Tone::Fc32, Tone::Fc28].map(|tone| RunningSum::tone(self.signal, tone, from, to + chip * 8.0));
         let likeness = |at: Cycles| {
             let contrast = |n: usize| {
                 on.over(at + chip * n as f64, on_len).size() - off.over(at + chip * n as f64, off_len).size()
@@ -77,7 +77,7 @@ impl Discriminator<'_> {
         let contrasts: [f32; 8] = std::array::from_fn(|n| signed(near, n));
         let size = contrasts.iter().sum::<f32>() / 8.0;
         // In noise one chip may fall short by chance.
-        let slack = 2.0 * scene.noise.variance(Tone::Fc32, chip).sqrt();
+        let slack = 2.0 * window.noise.variance(Tone::Fc32, chip).sqrt();
         let short = contrasts.iter().filter(|&&contrast| contrast < 0.3 * size);
         if size <= slack
             || short.clone().count() > 1
@@ -92,11 +92,11 @@ impl Discriminator<'_> {
     }
 }
 
-pub fn read(scene: &Scene, rate: BitRate) -> Option<Candidate> {
+pub fn read(window: &SearchWindow, rate: BitRate) -> Option<Candidate> {
     let chips = [true, false].map(|on| chip_of(on, rate)).map(|(tone, len)| (tone, Cycles(len.into())));
-    let discriminator = Discriminator { signal: scene.signal, chips };
+    let discriminator = Discriminator { signal: window.signal, chips };
     let chip = discriminator.chip();
-    let (start, mut size) = discriminator.find_sof(scene)?;
+    let (start, mut size) = discriminator.find_sof(window)?;
     let (mut at, mut data, mut sizes, least) = (start + chip * 8.0, Vec::new(), Vec::new(), 0.2 * size);
     let mut end = loop {
         let (byte_start, mut softs) = (at, [0.0; 8]);
@@ -129,7 +129,7 @@ pub fn read(scene: &Scene, rate: BitRate) -> Option<Candidate> {
         start,
         end,
         power: size * size,
-        snr_db: sizes.iter().copied().collect::<Scatter>().snr_db(),
+        snr_db: sizes.iter().copied().collect::<SnrEstimator>().snr_db(),
     };
-    Some(scene.repaired(Candidate::checked(frame, true, measures), &sizes))
+    Some(window.repaired(Candidate::checked(frame, true, measures), &sizes))
 }

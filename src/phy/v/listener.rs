@@ -9,12 +9,12 @@
 use super::dual;
 use crate::frame::Cycles;
 use crate::phy::bits::{from_lsb_first, lsb_first};
-use crate::phy::rx::baseband::CELL;
-use crate::phy::rx::ook::{self, Bit, Code, plain};
-use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, peak};
-use crate::phy::rx::signal::Tone;
-use crate::phy::rx::track::Track;
-use crate::phy::tx::keying::{Action, Keying, LOAD_EDGE};
+use crate::phy::demod::ook::{self, Bit, Code, plain};
+use crate::phy::demod::{Candidate, Measures, SearchWindow, SnrEstimator};
+use crate::phy::filter::{RunningSum, peak};
+use crate::phy::frontend::CELL;
+use crate::phy::modulate::{Action, Keying, LOAD_EDGE};
+use crate::phy::tone::Tone;
 use crate::phy::vector::Sidebands;
 use crate::{BitRate, Frame, Sender, Tech};
 
@@ -37,40 +37,43 @@ pub fn modulate(data: &[u8], rate: BitRate) -> Keying {
     keying
 }
 
-pub fn demodulate(scene: &Scene) -> Option<Candidate> {
+pub fn demodulate(window: &SearchWindow) -> Option<Candidate> {
     // Two subcarriers come first, since their fc/32 half alone passes for a reply on one.
-    let dual = [BitRate::Kbps26, BitRate::Kbps7].into_iter().map(|rate| dual::read(scene, rate));
-    let single = [BitRate::Kbps26, BitRate::Kbps53, BitRate::Kbps7].into_iter().map(|rate| read(scene, rate));
+    let dual = [BitRate::Kbps26, BitRate::Kbps7].into_iter().map(|rate| dual::read(window, rate));
+    let single =
+        [BitRate::Kbps26, BitRate::Kbps53, BitRate::Kbps7].into_iter().map(|rate| read(window, rate));
     Candidate::best(dual.chain(single))
 }
 
 /// Whether fc/32 stands out and stays the same for two or three chips, as it does at the start of an
 /// SOF. This is far cheaper than the search for one, and other modulation seldom passes.
-pub fn holds_steady(scene: &Scene, from: Cycles, to: Cycles, chip: Cycles) -> bool {
-    let least = 0.5 * SIGNIFICANT * scene.noise.variance(Tone::Fc32, chip * 2.0);
-    let track = Track::tone(scene.signal, Tone::Fc32, from, to + chip);
+pub fn holds_steady(window: &SearchWindow, from: Cycles, to: Cycles, chip: Cycles) -> bool {
+    let least = 0.5 * SIGNIFICANT * window.noise.variance(Tone::Fc32, chip * 2.0);
+    let sums = RunningSum::tone(window.signal, Tone::Fc32, from, to + chip);
     from.floor_to(CELL).up_to(to - chip, chip * 0.5).any(|at| {
-        let (both, first) = (track.over(at, chip * 2.0), track.over(at, chip));
+        let (both, first) = (sums.over(at, chip * 2.0), sums.over(at, chip));
         // Edges and pauses put as much into fc/16 as into this tone.
         let is_pure = || {
             both.power()
                 > 2.0
-                    * Track::tone(scene.signal, Tone::Fc16, at, at + chip * 2.0).over(at, chip * 2.0).power()
+                    * RunningSum::tone(window.signal, Tone::Fc16, at, at + chip * 2.0)
+                        .over(at, chip * 2.0)
+                        .power()
         };
         both.power() > least.max(2.0 * (first - both).power()) && is_pure()
     })
 }
 
 /// The start of the SOF's first "on" chip.
-fn find_sof(scene: &Scene, chip: Cycles) -> Option<Cycles> {
+fn find_sof(window: &SearchWindow, chip: Cycles) -> Option<Cycles> {
     // A weak reply at a low rate raises the alarm well into its SOF.
-    let (from, to) = ((scene.from - chip * 2.0).max(scene.clear).floor_to(CELL), scene.to + CELL);
-    if !holds_steady(scene, from, to + chip * 2.0, chip) {
+    let (from, to) = ((window.from - chip * 2.0).max(window.clear).floor_to(CELL), window.to + CELL);
+    if !holds_steady(window, from, to + chip * 2.0, chip) {
         return None;
     }
-    let track = Track::tone(scene.signal, Tone::Fc32, from - chip * 3.0, to + chip * 5.0);
+    let sums = RunningSum::tone(window.signal, Tone::Fc32, from - chip * 3.0, to + chip * 5.0);
     let chips =
-        |at: Cycles| std::array::from_fn::<_, 8, _>(|n| track.over(at + chip * (n as f64 - 3.0), chip));
+        |at: Cycles| std::array::from_fn::<_, 8, _>(|n| sums.over(at + chip * (n as f64 - 3.0), chip));
     let sum_of = |chips: &[Sidebands; 8], wanted: bool| {
         chips.iter().zip(SOF).filter(|(_, on)| *on == wanted).map(|(chip, _)| *chip).sum::<Sidebands>() * 0.25
     };
@@ -79,7 +82,7 @@ fn find_sof(scene: &Scene, chip: Cycles) -> Option<Cycles> {
         let on = sum_of(&chips, true);
         on.size() * (1.0 - sum_of(&chips, false).along(on))
     });
-    let (chips, variance) = (chips(at), scene.noise.variance(Tone::Fc32, chip));
+    let (chips, variance) = (chips(at), window.noise.variance(Tone::Fc32, chip));
     let on = sum_of(&chips, true);
     // In noise a single chip may be further from what it should be than half way.
     let slack = (3.2 * (variance / on.power()).sqrt()).max(0.6);
@@ -88,28 +91,28 @@ fn find_sof(scene: &Scene, chip: Cycles) -> Option<Cycles> {
     if !matches || on.power() < SIGNIFICANT * 0.25 * variance || sum_of(&chips, false).along(on) > 0.5 {
         return None;
     }
-    let tone = |at: Cycles, n: f64| scene.signal.tone(Tone::Fc32, at + chip * (n - 0.5), chip);
+    let tone = |at: Cycles, n: f64| window.signal.tone(Tone::Fc32, at + chip * (n - 0.5), chip);
     // The SOF has three edges, and a filter across each holds half of "on" when it is placed right.
     let late = (tone(at, 0.0) - tone(at, 3.0) + tone(at, 4.0) - on * 0.5).along(on) / 3.0;
     Some(at - chip * f64::from(late.clamp(-0.3, 0.3)))
 }
 
-fn read(scene: &Scene, rate: BitRate) -> Option<Candidate> {
+fn read(window: &SearchWindow, rate: BitRate) -> Option<Candidate> {
     let (bit, chip) = (Cycles::bit(rate), Cycles::bit(rate) * 0.5);
     let code = Code { tone: Tone::Fc32, chip, lead: 0, silence: ((T2 / bit) as usize).min(6), patience: 0 };
-    let on_subcarrier = find_sof(scene, chip).and_then(|start| {
-        let density = scene.noise.variance(Tone::Fc32, Cycles(1.0));
-        delimit(scene, rate, start, &ook::demodulate(scene.signal, &code, start + chip * 5.0, density))
+    let on_subcarrier = find_sof(window, chip).and_then(|start| {
+        let density = window.noise.variance(Tone::Fc32, Cycles(1.0));
+        delimit(window, rate, start, &ook::demodulate(window.signal, &code, start + chip * 5.0, density))
     });
     let plain = std::iter::once_with(|| {
-        let opening = scene.may_lack(Tech::V, Tone::Fc32).then(|| plain::find(scene, chip, &SOF))??;
-        delimit(scene, rate, opening.at, &plain::demodulate(scene, &code, opening, opening.at + chip * 5.0))
+        let opening = window.may_lack(Tech::V, Tone::Fc32).then(|| plain::find(window, chip, &SOF))??;
+        delimit(window, rate, opening.at, &plain::demodulate(window, &code, opening, opening.at + chip * 5.0))
     });
     Candidate::best([on_subcarrier].into_iter().chain(plain))
 }
 
 /// Finds the last byte among `bits`, which run on past it.
-fn delimit(scene: &Scene, rate: BitRate, start: Cycles, bits: &[Bit]) -> Option<Candidate> {
+fn delimit(window: &SearchWindow, rate: BitRate, start: Cycles, bits: &[Bit]) -> Option<Candidate> {
     let chip = Cycles::bit(rate) * 0.5;
     // The EOF reads as three more bits.
     let presence = |bytes: usize| bits.iter().take(8 * bytes + 3).map(|bit| bit.presence).sum::<f32>();
@@ -129,9 +132,9 @@ fn delimit(scene: &Scene, rate: BitRate, start: Cycles, bits: &[Bit]) -> Option<
         start,
         end: bits[8 * len - 1].at + chip * 7.0 - Tone::Fc32.period() * 0.5,
         power: bits.iter().map(|bit| bit.power).sum::<f32>() / bits.len() as f32,
-        snr_db: bits.iter().map(|bit| bit.soft.abs()).collect::<Scatter>().snr_db(),
+        snr_db: bits.iter().map(|bit| bit.soft.abs()).collect::<SnrEstimator>().snr_db(),
     };
     let frame = Frame::new(Tech::V, Sender::Listener, rate, data[..len].to_vec());
     let softs: Vec<f32> = bits.iter().map(|bit| bit.soft).collect();
-    Some(scene.repaired(Candidate::checked(frame, true, measures), &softs))
+    Some(window.repaired(Candidate::checked(frame, true, measures), &softs))
 }

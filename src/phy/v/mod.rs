@@ -4,7 +4,7 @@ mod dual;
 pub mod listener;
 pub mod poller;
 
-use super::tx::keying::Keying;
+use crate::phy::modulate::Keying;
 use crate::{Coding, Frame, Sender};
 
 pub fn modulate(frame: &Frame) -> Keying {

@@ -7,11 +7,10 @@
 //! ```
 
 use crate::frame::Cycles;
-use crate::phy::rx::baseband::CELL;
-use crate::phy::rx::scene::{Candidate, Measures, Scatter, Scene, first_peak, peak};
-use crate::phy::rx::signal::{SAMPLE, Signal};
-use crate::phy::rx::track::Track;
-use crate::phy::tx::keying::{Action, Keying, field_edge};
+use crate::phy::demod::{Candidate, Measures, SearchWindow, SnrEstimator};
+use crate::phy::filter::{RunningSum, Signal, first_peak, peak};
+use crate::phy::frontend::{CELL, SAMPLE};
+use crate::phy::modulate::{Action, Keying, field_edge};
 use crate::{BitRate, Frame, Sender, Status, Tech};
 
 const SLOT: Cycles = Cycles(128.0);
@@ -74,31 +73,31 @@ pub fn modulate(data: &[u8], rate: BitRate) -> Keying {
     keying
 }
 
-pub fn demodulate(scene: &Scene) -> Option<Candidate> {
-    let deviation = scene.noise.deviation(PAUSE);
+pub fn demodulate(window: &SearchWindow) -> Option<Candidate> {
+    let deviation = window.noise.deviation(PAUSE);
     let read = |pauses: Pauses| {
         let codes = [ONE_OF_4, ONE_OF_256].into_iter().filter(|code| pauses.depth > code.needs * deviation);
         Candidate::best(codes.map(|code| pauses.clone().read(code, deviation)))
     };
-    let (first, sof) = find(scene, scene.from)?;
+    let (first, sof) = find(window, window.from)?;
     // Weak pauses raise the alarm only now and then, and so often some symbols into the frame.
-    let earlier = || find(scene, (scene.from - LATE).max(scene.clear)).and_then(|(_, sof)| read(sof?));
+    let earlier = || find(window, (window.from - LATE).max(window.clear)).and_then(|(_, sof)| read(sof?));
     sof.and_then(read)
         .or_else(|| (first.depth < WEAK * deviation).then(earlier)?)
         .or_else(|| first.lone_eof(deviation))
 }
 
-/// The first pause between `from` and the end of the scene, and the first that may start an SOF.
-fn find<'a>(scene: &Scene<'a>, from: Cycles) -> Option<(Pauses<'a>, Option<Pauses<'a>>)> {
-    let (signal, from, to) = (scene.signal, from.floor_to(CELL), scene.to + SLOT * 0.5);
-    let track = Track::level(signal, from - SLOT * 2.0, to + SLOT * 8.0);
+/// The first pause between `from` and the end of the search window, and the first that may start an SOF.
+fn find<'a>(window: &SearchWindow<'a>, from: Cycles) -> Option<(Pauses<'a>, Option<Pauses<'a>>)> {
+    let (signal, from, to) = (window.signal, from.floor_to(CELL), window.to + SLOT * 0.5);
+    let sums = RunningSum::level(signal, from - SLOT * 2.0, to + SLOT * 8.0);
     // The four slots after a first pause are idle, whatever follows.
-    let idle = |at: Cycles| track.level_over(at + SLOT * 1.5, SLOT * 3.0);
-    let level = |at: Cycles, slot: f64| track.level_over(at + SLOT * slot, SLOT);
+    let idle = |at: Cycles| sums.level_over(at + SLOT * 1.5, SLOT * 3.0);
+    let level = |at: Cycles, slot: f64| sums.level_over(at + SLOT * slot, SLOT);
     let alone = |at: Cycles| (idle(at) - level(at, 0.0)).min(2.0 * (level(at, -1.5) - level(at, 0.0)));
     // Only an SOF has its pauses an odd number of slots apart, and then one more.
     let paired = |at: Cycles| alone(at).min(idle(at) - level(at, 5.0).min(level(at, 7.0)));
-    let deviation = scene.noise.deviation(PAUSE);
+    let deviation = window.noise.deviation(PAUSE);
     let settle = |(near, contrast): (Cycles, f32)| {
         let least = (LEAST_DEPTH * idle(near)).max(ONE_OF_4.needs * deviation);
         if contrast < 0.5 * least {
@@ -201,7 +200,7 @@ impl Pauses<'_> {
         }
         let is_weak = self.depth < WEAK * deviation;
         let (first, mut last) = (self.at, self.slot(code.sof_slot));
-        let (mut symbols, mut scatter, mut closed) = (Vec::new(), Scatter::default(), false);
+        let (mut symbols, mut snr, mut closed) = (Vec::new(), SnrEstimator::default(), false);
         let (least, mut doubt) = (0.3 * self.depth, 0u32);
         self.at = self.slot(SOF_SLOTS);
         while !closed {
@@ -214,8 +213,8 @@ impl Pauses<'_> {
                 break;
             }
             last = self.slot(slot);
-            scatter.add(2.0 * depth / self.depth - 1.0);
-            scatter.add((1.0 - 2.0 * rival / self.depth).min(1.0));
+            snr.add(2.0 * depth / self.depth - 1.0);
+            snr.add((1.0 - 2.0 * rival / self.depth).min(1.0));
             let agility = if is_weak { 0.4 } else { 1.0 };
             self.depth += 0.2 * agility * (depth - self.depth);
             self.at = self.slot(code.slots())
@@ -231,7 +230,7 @@ impl Pauses<'_> {
         }
         let power = self.depth.powi(2) / code.slots() as f32;
         let measures =
-            Measures { start: self.edges(first).0, end: self.edges(last).1, power, snr_db: scatter.snr_db() };
+            Measures { start: self.edges(first).0, end: self.edges(last).1, power, snr_db: snr.snr_db() };
         let well_framed = closed && symbols.len().is_multiple_of(per_byte);
         Some(Candidate::checked(Frame::new(Tech::V, Sender::Poller, code.rate, data), well_framed, measures))
     }
@@ -258,8 +257,8 @@ impl Pauses<'_> {
         let floor = [1.0, 2.0, 3.0].map(|n| share(start + inner * n, inner));
         let fits = (Cycles::from_micros(5.5)..Cycles::from_micros(10.5)).contains(&len)
             && floor.iter().all(|&share| share > 0.6);
-        let scatter: Scatter = around.iter().map(|share| 1.0 - 2.0 * share).collect();
-        let measures = Measures { start, end, power: self.depth.powi(2), snr_db: scatter.snr_db() };
+        let snr: SnrEstimator = around.iter().map(|share| 1.0 - 2.0 * share).collect();
+        let measures = Measures { start, end, power: self.depth.powi(2), snr_db: snr.snr_db() };
         fits.then(|| {
             Candidate::new(
                 Frame::new(Tech::V, Sender::Poller, ONE_OF_4.rate, Vec::new()),

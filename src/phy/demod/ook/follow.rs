@@ -1,0 +1,177 @@
+//! The first pass: follows the bit clock to the end of the reply.
+
+use super::Code;
+use crate::frame::Cycles;
+use crate::phy::filter::{Load, Signal};
+use crate::phy::vector::{Sidebands, Vector};
+
+/// The share of a timing error that one bit corrects.
+const TIMING_GAIN: f32 = 0.08;
+/// Power over one component's variance that keeps a reply going, and that resumes one after a fade.
+const STILL_ON: f32 = 12.0;
+const ON_AGAIN: f32 = 28.0;
+/// The same for a single bit, with the harmonic counted in.
+const CLEAR: f32 = 18.0;
+/// A reply is weak if the bits that fit into the silence after it have less than this power over one component's variance.
+const WEAK: f32 = 240.0;
+/// A weak reply has ended when the bits since its likeliest end are this much less likely than none, as a logarithm.
+const ABSENT: f32 = 14.0;
+/// The least share of a reply's power that survives averaging over a dozen bits.
+const COHERENT: f32 = 0.14;
+/// A reply whose power drops to this share within a few bits has ended, however far above the noise.
+const FADED: f32 = 0.02;
+
+/// The two chips of a bit.
+pub struct Period {
+    pub at: Cycles,
+    pub chips: [Load; 2],
+}
+
+impl Period {
+    fn sum(&self) -> Sidebands {
+        self.chips[0].fundamental + self.chips[1].fundamental
+    }
+
+    fn harmonic(&self) -> Sidebands {
+        self.chips[0].harmonic + self.chips[1].harmonic
+    }
+
+    pub fn mean(&self) -> Vector<2> {
+        (self.chips[0].mean + self.chips[1].mean) * 0.5
+    }
+}
+
+/// Measures bit after bit until the reply is over. Also returns about where it ends.
+pub fn follow(signal: &Signal, code: &Code, first: Cycles, variance: f32) -> (Vec<Period>, usize) {
+    let (tone, chip) = (code.tone, code.chip);
+    let mut at = first - chip * (2 * code.lead) as f64;
+    let mut on = signal.tone(tone, first, chip * 8.0) * 2.0;
+    let weak = WEAK * variance / code.silence as f32;
+    let is_weak = on.power() < weak;
+    if is_weak {
+        on = signal.tone(tone, first, chip * 32.0) * 2.0;
+    }
+    // A weak reply can be followed only if it changes slowly.
+    let agility = (on.power() / weak).clamp(0.2, 1.0);
+    let mut ending = Ending {
+        code,
+        variance,
+        loudness: on.power(),
+        heard: code.lead + code.silence,
+        gap: None,
+        shortfall: is_weak.then_some(0.0),
+    };
+    let mut periods = Vec::new();
+    // The power of the averaged subcarrier and of single bits'. Noise that is merely loud averages away.
+    let mut powers = Vector([on.power(); 2]);
+    while ending.goes_on(&periods, on)
+        && (is_weak || powers.0[0] >= COHERENT * powers.0[1] || periods.len() < ending.heard)
+    {
+        let period = Period { at, chips: [signal.load(tone, at, chip), signal.load(tone, at + chip, chip)] };
+        if periods.len() >= code.lead {
+            // A filter across the middle of the bit holds half of "on" when the clock is right.
+            let across = signal.tone(tone, at + chip * 0.5, chip) - period.sum() * 0.5;
+            let bit = (period.chips[0].fundamental - period.chips[1].fundamental).along(on).clamp(-1.0, 1.0);
+            at += chip * f64::from(TIMING_GAIN * agility * bit * across.along(on).clamp(-0.5, 0.5));
+            on.approach(period.sum(), 0.15 * agility);
+            powers.approach(Vector([on.power(), period.sum().power()]), 0.04);
+        }
+        at += chip * 2.0;
+        periods.push(period);
+    }
+
+    // The next command's first pause may have reached into the last few.
+    periods.truncate(ending.heard.max(periods.len().saturating_sub(3)));
+    if is_weak {
+        return (periods, ending.heard);
+    }
+    let from = ending.heard.saturating_sub(2 * code.silence).max(code.lead);
+    let end =
+        from + last_bits(&periods[from..ending.heard], (CLEAR * 2.0 * variance).max(FADED * ending.loudness));
+    (periods, end)
+}
+
+/// Tells the end of a reply from a fade.
+struct Ending<'a> {
+    code: &'a Code,
+    /// The noise in one component of a chip.
+    variance: f32,
+    /// The recent power of the subcarrier.
+    loudness: f32,
+    /// The number of periods up to the end of the last window that held the reply.
+    heard: usize,
+    /// The end of the last window that did not, and `heard` at that time.
+    gap: Option<(usize, usize)>,
+    /// For a weak reply, the log-likelihood against its having gone on since `heard`.
+    shortfall: Option<f32>,
+}
+
+impl Ending<'_> {
+    /// Whether to measure another period after these.
+    fn goes_on(&mut self, periods: &[Period], on: Sidebands) -> bool {
+        let (count, window) = (periods.len(), self.code.silence);
+        if count <= self.code.lead + window {
+            return true;
+        }
+        // The mean over a whole bit does not depend on the data, so a drop in it is the next command.
+        let was = periods.iter().rev().skip(1).take(3).fold(0.0, |most, before| before.mean().0[0].max(most));
+        let dropped = was - periods[count - 1].mean().0[0] > (0.1 * was).max(5.0 * self.variance.sqrt());
+        if let Some(shortfall) = &mut self.shortfall {
+            let (sum, noise) = (periods[count - 1].sum(), 2.0 * self.variance);
+            if dropped || sum.power() > WEAK * noise {
+                return false;
+            }
+            // A template that has sunk into the noise is no evidence.
+            *shortfall -= if on.power() > 0.25 * self.loudness {
+                (sum.dot(on) - 0.5 * on.power()) / noise
+            } else {
+                -1.0
+            };
+            if *shortfall <= 0.0 {
+                (*shortfall, self.heard) = (0.0, count);
+                self.loudness += 0.01 * (on.power() - self.loudness);
+            }
+            return *shortfall < ABSENT && count < self.heard + 32 && self.loudness > noise;
+        }
+        if let Some((_, heard)) = self.gap.filter(|&(gap, _)| dropped && count <= gap + 3) {
+            self.heard = heard;
+            return false;
+        }
+        let power_of = |part: fn(&Period) -> Sidebands| {
+            (periods[count - window..].iter().map(part).sum::<Sidebands>() * (1.0 / window as f32)).power()
+        };
+        let noise = 2.0 * self.variance / window as f32;
+        // In a fade the harmonic may be all that is left.
+        let power = power_of(Period::sum) + (power_of(Period::harmonic) - STILL_ON * 0.5 * noise).max(0.0);
+        let needed = if count == self.heard + 1 { STILL_ON } else { ON_AGAIN };
+        if power > (needed * noise).max(FADED * self.loudness) {
+            // What grows as fast as an ended reply falls is another frame.
+            if FADED * power > self.loudness {
+                return false;
+            }
+            self.heard = count;
+            self.loudness += 0.1 * (power - self.loudness);
+            return true;
+        }
+        self.gap = Some((count, self.heard));
+        let could_hide = FADED * self.loudness < ON_AGAIN * noise;
+        could_hide && count <= self.heard + self.code.patience
+    }
+}
+
+/// How many of `tail` belong to a reply that ends among them: those that gather the most power per
+/// bit, and then any that are weaker but each above `clear`.
+fn last_bits(tail: &[Period], clear: f32) -> usize {
+    let (mut total, mut best) = (Vector::ZERO, (tail.len(), 0.0));
+    for (count, period) in (1..).zip(tail) {
+        total = total + period.sum();
+        if total.power() / count as f32 > best.1 {
+            best = (count, total.power() / count as f32);
+        }
+    }
+    best.0
+        + tail[best.0..]
+            .iter()
+            .take_while(|period| period.sum().power() + period.harmonic().power() > clear)
+            .count()
+}

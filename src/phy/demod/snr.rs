@@ -1,0 +1,28 @@
+//! Estimates a frame's signal-to-noise ratio from its soft decisions.
+
+/// Collects soft decisions, scaled so that a perfect one is 1, into a signal-to-noise ratio.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct SnrEstimator {
+    squares: f32,
+    count: f32,
+}
+
+impl SnrEstimator {
+    pub fn add(&mut self, soft: f32) {
+        // One wild value, from a click or a level step, is one bad decision and no more.
+        self.squares += (soft - 1.0).powi(2).min(2.0);
+        self.count += 1.0;
+    }
+
+    pub fn snr_db(&self) -> f32 {
+        if self.count == 0.0 { 0.0 } else { -10.0 * (self.squares / self.count).max(1e-6).log10() }
+    }
+}
+
+impl FromIterator<f32> for SnrEstimator {
+    fn from_iter<I: IntoIterator<Item = f32>>(softs: I) -> Self {
+        let mut snr = Self::default();
+        softs.into_iter().for_each(|soft| snr.add(soft));
+        snr
+    }
+}

@@ -1,0 +1,59 @@
+//! What a demodulator is given.
+
+use crate::frame::Cycles;
+use crate::phy::demod::chase::{is_odd, repair};
+use crate::phy::demod::{Candidate, Proof};
+use crate::phy::detect::Noise;
+use crate::phy::filter::Signal;
+use crate::phy::tone::Tone;
+use crate::{Fault, Reception, Status, Tech};
+
+/// A place where a frame may start.
+pub struct SearchWindow<'a> {
+    pub signal: &'a Signal<'a>,
+    pub noise: Noise,
+    /// The start of the frame is sought from here...
+    pub from: Cycles,
+    /// ...to here.
+    pub to: Cycles,
+    /// The end of the last good frame. Nothing new starts before it.
+    pub clear: Cycles,
+    /// When the reply to that frame would start, if the standard says and the search window holds that time.
+    pub due: Option<(Tech, Cycles)>,
+    /// The highest frequency of modulation that the stream holds, as its period.
+    pub finest: Cycles,
+    pub may_repair: bool,
+}
+
+impl SearchWindow<'_> {
+    /// When a reply in `tech` is due.
+    pub fn due(&self, tech: Tech) -> Option<Cycles> {
+        self.due.filter(|due| due.0 == tech).map(|due| due.1)
+    }
+
+    /// Whether to look for a reply that has lost its subcarrier: the band is too narrow for `tone`, or a reply is due.
+    pub fn may_lack(&self, tech: Tech, tone: Tone) -> bool {
+        self.finest > tone.period() * 0.9 || self.due(tech).is_some()
+    }
+
+    /// `reading`, repaired if it is damaged and that is allowed. `softs` holds its decisions in the order of its
+    /// data, each byte's lowest bit first, and in NFC-A then its parity bit. There a one is positive.
+    pub fn repaired(&self, mut reading: Candidate, softs: &[f32]) -> Candidate {
+        let Reception { frame, status, repaired_bits, snr_db, .. } = &mut reading.reception;
+        let has_parity = frame.tech == Tech::A;
+        let is_mendable = status.faults().iter().all(|fault| matches!(fault, Fault::Crc | Fault::Parity))
+            && frame.data.len() > 2
+            && softs.len() == frame.data.len() * (8 + usize::from(has_parity));
+        if self.may_repair && reading.proof == Proof::Failed && is_mendable {
+            let bad: Option<Vec<bool>> =
+                has_parity.then(|| softs.chunks(9).map(|byte| !is_odd(byte)).collect());
+
+            if let Some(flipped) =
+                repair(frame.tech, &mut frame.data, softs, snr_db.unwrap_or(0.0), bad.as_deref())
+            {
+                (*status, *repaired_bits, reading.proof) = (Status::Ok, flipped, Proof::Crc);
+            }
+        }
+        reading
+    }
+}

@@ -1,0 +1,226 @@
+//! The cheap detector that sees every sample and says where something happens.
+
+use std::collections::VecDeque;
+
+use crate::frame::Cycles;
+use crate::phy::detect::noise::{Bands, Estimate, Floor};
+use crate::phy::detect::{MEMORY_SPANS, Noise};
+use crate::phy::filter::{Signal, Spurs, sides};
+use crate::phy::frontend::{CELL, Summary};
+use crate::phy::tone::Tone;
+use crate::phy::vector::Vector;
+
+const SPAN_CELLS: u64 = 4;
+/// The stretch that one detection covers, 18.9 µs.
+pub const SPAN: Cycles = Cycles(CELL.0 * SPAN_CELLS as f64);
+const TONES: [Tone; 3] = [Tone::Fc16, Tone::Fc32, Tone::Fc64];
+
+/// Power over the floor that noise alone reaches about once in 10^5 spans: in a tone with two components,
+/// in one with four, and in a level.
+const ONE_SIDED_ALARM: f32 = 12.0;
+const TWO_SIDED_ALARM: f32 = 7.5;
+const STEP_ALARM: f32 = 22.0;
+
+/// A carrier wanders by more than its noise. These shares of it are less than any frame's first step, and any pause.
+const LEAST_STEP: f32 = 0.004;
+const LEAST_DIP: f32 = 0.03;
+
+/// A weak frame raises the alarm up to this many spans after it starts, beside those that were summed to hear it.
+const LATE: u64 = 2;
+/// The quiet spans that there are for certain between two frames of one conversation.
+const LULL: u8 = 2;
+/// After this many loud spans in a row, only a further rise in power by this factor is an alarm.
+const LASTING: usize = 8;
+const RISE: f32 = 6.0;
+
+/// The floor is never taken to be lower than this share of the carrier's amplitude. It keeps the
+/// rounding errors of a noiseless signal from counting as activity.
+const DYNAMIC_RANGE: f32 = 2e-4;
+
+/// What one detection found.
+#[derive(Debug, Clone, Copy)]
+pub struct Detection {
+    pub at: Cycles,
+    /// The carrier's mean amplitude, and the variance that noise gives it.
+    pub level: f32,
+    pub variance: f32,
+    /// With an alarm, the power of all that is not steady, or `None` if the spans before it were quiet.
+    pub power: Option<f32>,
+    /// If some band stands out from its floor, the earliest that the cause may have started.
+    pub alarm: Option<Cycles>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+struct Measurement {
+    /// The sum of its cells.
+    whole: Summary,
+    /// The level in the last cell, and in each of the last four spans.
+    last_cell: f32,
+    levels: [f32; 4],
+}
+
+/// Measures the level and three tones in each span, against a tracked floor.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct BurstDetector {
+    /// The index of the next span.
+    index: u64,
+    previous: Option<Measurement>,
+    /// The last sums of four spans, the latest first, and the same for those that end two spans earlier.
+    fours: [[Summary; 3]; 2],
+    /// The last pair of spans that ended at an odd index.
+    pair: Summary,
+    /// Whether they stood out when summed.
+    is_humming: bool,
+    /// How many more quiet spans make a lull.
+    unrest: u8,
+    floor: Floor,
+    /// The power in each of the spans for which the alarm has been ringing, up to `LASTING` of them.
+    ringing: VecDeque<Bands>,
+}
+
+impl BurstDetector {
+    /// Where the next detection starts.
+    pub fn position(&self) -> Cycles {
+        SPAN * self.index as i64 as f64
+    }
+
+    /// Learns the floor from the signal ahead, so that a frame at its very start is heard.
+    pub fn prime(&mut self, signal: &Signal) {
+        let start = self.position();
+        while self.position() + SPAN <= signal.end().min(start + SPAN * MEMORY_SPANS as f64) {
+            self.detect(signal);
+        }
+        self.skip_to(start);
+    }
+
+    /// Continues from the first span that starts at `at` or later, leaving what lies before it out of the floor.
+    pub fn skip_to(&mut self, at: Cycles) {
+        *self = Self {
+            index: (at / SPAN).ceil() as u64,
+            floor: std::mem::take(&mut self.floor),
+            ..Self::default()
+        };
+    }
+
+    /// Looks at the next span.
+    #[inline]
+    pub fn detect(&mut self, signal: &Signal) -> Detection {
+        let (at, index) = (self.position(), self.index);
+        let (whole, [a, b, c, d]) = signal.baseband.four_cells(SPAN_CELLS * index);
+        let level = 0.25 * whole.mean().0[0];
+        let floor = self.floor(level);
+        let before = self.previous.unwrap_or(Measurement { whole, last_cell: d, levels: [level; 4] });
+        let [w, x, y, z] = before.levels;
+        self.previous = Some(Measurement { whole, last_cell: d, levels: [level, w, x, y] });
+
+        let [step, turn] = ((whole.mean() - before.whole.mean()) * 0.25).0.map(|change| change * change);
+        // A pause fills half a span at most, so a filter of its own length hears it 6 dB better than the step.
+        let lowest =
+            [a + b, b + c, c + d].into_iter().fold(before.last_cell + a, |x, y| if y < x { y } else { x });
+        let dip = 0.25 * ((w + x) + (y + z)) - 0.5 * lowest;
+        // A subcarrier keeps its phase, so two spans together hear 3 dB more than one.
+        let (pair, limits) = (whole + before.whole, Limits::of(signal, &floor));
+        let least_step = (LEAST_STEP * level).powi(2);
+        let is_loud = limits.exceeded(pair, 2.0, 3)
+            || step > (STEP_ALARM * floor.step).max(least_step)
+            || turn > (STEP_ALARM * floor.turn).max(least_step)
+            || dip > LEAST_DIP * level && dip * dip > 1.125 * STEP_ALARM * floor.step;
+        let hum = if index % 2 == 1 { self.hum(pair, limits) } else { None };
+
+        let [[upper16, lower16], [upper32, lower32]] =
+            [Tone::Fc16, Tone::Fc32].map(|tone| sides(whole.tone(tone) * 0.25));
+        let bands = Vector([upper16, lower16, upper32, lower32, whole.powers()[2] / 16.0, step, turn, 0.0]);
+        self.floor.learn(index, bands);
+        self.index += 1;
+        if !is_loud {
+            self.ringing.clear();
+        }
+        let summed = hum.or((is_loud && self.is_news(bands)).then_some(2));
+        let alarm = summed.map(|spans| at - SPAN * (spans + LATE) as f64);
+        let power = (alarm.is_some() && self.unrest > 0).then(|| bands.0.iter().sum());
+        self.unrest = if is_loud { LULL } else { self.unrest.saturating_sub(1) };
+        Detection { at, level, power, variance: floor.tones[2] / (2.0 * signal.components()), alarm }
+    }
+
+    /// Sums the subcarriers for up to 12 spans, the SOF of NFC-V's low rate, to hear a reply that is too weak
+    /// for two. Returns how many spans it took, when it first stands out.
+    #[inline]
+    fn hum(&mut self, pair: Summary, limits: Limits) -> Option<u64> {
+        let fours = &mut self.fours[(self.index / 2 % 2) as usize];
+        *fours = [pair + std::mem::replace(&mut self.pair, pair), fours[0], fours[1]];
+        let eight = fours[0] + fours[1];
+        let sums = [(4, fours[0]), (8, eight), (12, eight + fours[2])];
+        let found = sums
+            .into_iter()
+            .find(|&(spans, sum)| limits.exceeded(sum, spans as f32, 2))
+            .map(|(spans, _)| spans);
+        let was_humming = std::mem::replace(&mut self.is_humming, found.is_some());
+        found.filter(|_| !was_humming)
+    }
+
+    /// Whether a loud span may hold a frame's start: it is among the first, or louder than those before.
+    fn is_news(&mut self, bands: Bands) -> bool {
+        self.ringing.push_back(bands);
+        if self.ringing.len() <= LASTING {
+            return true;
+        }
+        self.ringing.pop_front();
+        let earlier = self.ringing.iter().take(LASTING / 2).copied().sum::<Bands>() * (2.0 / LASTING as f32);
+        let merged = |Vector([a, b, c, d, fc64, step, turn, _]): Bands| [a + b, c + d, fc64, step + turn];
+        merged(bands).into_iter().zip(merged(earlier)).any(|(now, earlier)| now > RISE * earlier)
+    }
+
+    /// The noise around the last detection.
+    pub fn noise(&self, signal: &Signal) -> Noise {
+        let Estimate { tones, spurs, .. } = self.floor(self.previous.map_or(0.0, |last| last.levels[0]));
+        Noise { densities: tones.map(|power| power * SPAN.0 as f32 / (2.0 * signal.components())), spurs }
+    }
+
+    #[inline]
+    fn floor(&self, level: f32) -> Estimate {
+        // The constant only keeps digital silence from dividing by zero.
+        let least = (DYNAMIC_RANGE * level).powi(2) + 1e-30;
+        let (floor, raised) = (self.floor.estimate, |power: f32| if power > least { power } else { least });
+        Estimate {
+            tones: floor.tones.map(raised),
+            step: raised(floor.step),
+            turn: raised(floor.turn),
+            ..floor
+        }
+    }
+}
+
+/// The power in each tone that is an alarm, for the sum of one span's cells.
+#[derive(Clone, Copy)]
+struct Limits {
+    powers: [f32; 3],
+    spurs: Spurs,
+}
+
+impl Limits {
+    #[inline]
+    fn of(signal: &Signal, floor: &Estimate) -> Self {
+        let factor = if signal.components() > 1.0 { TWO_SIDED_ALARM } else { ONE_SIDED_ALARM };
+        Self {
+            powers: floor.tones.map(|power| power * factor * SPAN_CELLS.pow(2) as f32),
+            spurs: floor.spurs,
+        }
+    }
+
+    /// Whether one of the first `bands` tones stands out in the sum of so many spans.
+    #[inline(always)]
+    fn exceeded(self, sum: Summary, spans: f32, bands: usize) -> bool {
+        let powers =
+            if self.spurs == Spurs::default() { sum.powers() } else { self.powers_beside_spurs(sum) };
+        (0..bands).fold(false, |any, band| any | (powers[band] > spans * self.powers[band]))
+    }
+
+    /// One sideband alone, scaled to be as rare an alarm as two.
+    #[cold]
+    fn powers_beside_spurs(self, sum: Summary) -> [f32; 3] {
+        TONES.map(|tone| {
+            let scale = if self.spurs.cover(tone) { 2.0 * TWO_SIDED_ALARM / ONE_SIDED_ALARM } else { 1.0 };
+            scale * self.spurs.remove(tone, sum.tone(tone)).power()
+        })
+    }
+}

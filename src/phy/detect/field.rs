@@ -1,0 +1,109 @@
+//! Notices the operating field coming and going.
+
+use crate::FieldChange;
+use crate::frame::Cycles;
+use crate::phy::detect::{Detection, SPAN};
+use crate::phy::filter::{Signal, peak};
+
+/// The field is on or off when its amplitude changes by this factor. A card's load reaches about 2.
+const CONTRAST: f32 = 4.0;
+/// Standard deviations of a span's level that set a carrier apart from noise.
+const SIGNIFICANT: f32 = 8.0;
+/// Spans that a change must last. Two outlast any pause, and fit into T_ADT (NFCIP-1 11.1.2).
+const CONFIRM: u32 = 2;
+/// The share per span by which the remembered level moves towards the present one: about 2 ms
+/// when that brings it nearer to a change, and 80 ms when it does not, so that a slow fade counts.
+const QUICK: f32 = 0.01;
+const SLOW: f32 = 0.00025;
+
+/// Reports changes only. A steady line at the start of a capture may be a carrier or a DC spike, and
+/// nothing but a change tells which.
+#[derive(Debug, Default)]
+pub struct FieldTracker {
+    on: Option<bool>,
+    /// The lowest and highest lasting levels of late.
+    range: Option<(f32, f32)>,
+    streak: u32,
+    /// In a part of a stream, all that it was shown. Its memory is too long for a part to catch up with, but is cheap to replay.
+    log: Option<Vec<Entry>>,
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Entry {
+    Restart,
+    /// A level, its variance, and what was decided.
+    Detection(f32, f32, Option<bool>),
+}
+
+impl FieldTracker {
+    pub fn logging() -> Self {
+        Self { log: Some(Vec::new()), ..Self::default() }
+    }
+
+    pub fn logged(&self) -> usize {
+        self.log.as_ref().map_or(0, Vec::len)
+    }
+
+    /// What `other` would be by now, had it been shown the log from entry `first` on, unless it would have decided otherwise.
+    pub fn replayed(&self, other: &Self, first: usize) -> Option<Self> {
+        let mut other = Self { log: None, ..*other };
+        for &entry in self.log.iter().flatten().skip(first) {
+            match entry {
+                Entry::Restart => other.restart(),
+                Entry::Detection(level, variance, decided) if other.decide(level, variance) != decided => {
+                    return None;
+                }
+                // Nothing is remembered across a change.
+                Entry::Detection(_, _, Some(_)) => return Some(Self { log: None, ..*self }),
+                Entry::Detection(..) => {}
+            }
+        }
+        Some(other)
+    }
+
+    /// Forgets the levels seen so far.
+    pub fn restart(&mut self) {
+        self.log.iter_mut().for_each(|log| log.push(Entry::Restart));
+        (self.range, self.streak) = (None, 0);
+    }
+
+    pub fn update(&mut self, signal: &Signal, detection: &Detection) -> Option<FieldChange> {
+        let decided = self.decide(detection.level, detection.variance);
+        self.log
+            .iter_mut()
+            .for_each(|log| log.push(Entry::Detection(detection.level, detection.variance, decided)));
+        decided.map(|on| self.settle(signal, detection, on))
+    }
+
+    /// Takes a span's level and its variance. If they complete a change, returns whether the field is on.
+    #[inline]
+    fn decide(&mut self, level: f32, variance: f32) -> Option<bool> {
+        let level = level.max(0.0);
+        let (low, high) = self.range.get_or_insert((level, level));
+        let is_significant = |level: f32| level * level > SIGNIFICANT.powi(2) * variance;
+        let rose = level > CONTRAST * *low && is_significant(level);
+        let fell = level * CONTRAST < *high && is_significant(*high);
+        if !(rose && self.on != Some(true) || fell && self.on != Some(false)) {
+            *low += (level - *low) * if level < *low { QUICK } else { SLOW };
+            *high += (level - *high) * if level > *high { QUICK } else { SLOW };
+            self.streak = 0;
+            return None;
+        }
+        self.streak += 1;
+        (self.streak >= CONFIRM).then_some(rose && self.on != Some(true))
+    }
+
+    /// Starts afresh from a change, and finds its time.
+    fn settle(&mut self, signal: &Signal, detection: &Detection, on: bool) -> FieldChange {
+        let reach = SPAN * 0.25;
+        // The phase tracker may still be swinging round to a DC spike, so this measure ignores phase.
+        let sizes =
+            detection.at.up_to(detection.at + SPAN - reach, reach).map(|at| signal.mean(at, reach).size());
+        let settled = 0.25 * sizes.sum::<f32>();
+        (self.on, self.range, self.streak) = (Some(on), Some((settled, settled)), 0);
+        let sign = if on { 1.0 } else { -1.0 };
+        let step = |at: Cycles| sign * (signal.level(at, reach) - signal.level(at - reach, reach));
+        let first = (detection.at - SPAN * f64::from(CONFIRM)).max(Cycles(0.0));
+        FieldChange { at: peak(first, detection.at, Cycles(2.0), step).0.into(), on }
+    }
+}

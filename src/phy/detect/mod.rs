@@ -1,0 +1,11 @@
+//! Says where something happens: the noise floor, the burst detector, changes of field, and the limits on wasted work.
+
+mod burst;
+mod field;
+mod limiter;
+mod noise;
+
+pub use burst::{BurstDetector, Detection, SPAN};
+pub use field::FieldTracker;
+pub use limiter::{AlarmLimiter, WorkLimiter};
+pub use noise::{MEMORY_SPANS, Noise};

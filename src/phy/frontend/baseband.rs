@@ -1,0 +1,134 @@
+//! The front end's output: the samples, and a summary of each short cell of them.
+//!
+//! The burst detector and every coarse search read only the summaries, which are a quarter of the size and are made in one vectorised pass.
+
+use std::ops::Add;
+use std::sync::LazyLock;
+
+use nfcscope_dsp::{CellCorrelator, Planar};
+
+use crate::frame::Cycles;
+use crate::phy::tone::Tone;
+use crate::phy::vector::{Sidebands, Vector};
+
+/// The baseband runs at fc/2, so that every bit and subcarrier period is a whole number of samples.
+pub const SAMPLE: Cycles = Cycles(2.0);
+const CELL_SAMPLES: usize = CellCorrelator::CELL;
+/// A whole number of periods of each tone that is summarised.
+pub const CELL: Cycles = Cycles(SAMPLE.0 * CELL_SAMPLES as f64);
+
+static SUMMARISER: LazyLock<CellCorrelator> = LazyLock::new(|| {
+    CellCorrelator::new(|n| {
+        let [a, b, c] = [Tone::Fc16, Tone::Fc32, Tone::Fc64].map(|tone| tone.wave(1, n));
+        [a[0], a[1], b[0], b[1], c[0], c[1], 1.0, 0.0].map(|value| value / CELL_SAMPLES as f32)
+    })
+});
+
+/// The mean and three tones in a cell, in I and in Q.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Summary([Vector<8>; 2]);
+
+impl Summary {
+    pub fn mean(self) -> Vector<2> {
+        Vector([self.0[0].0[6], self.0[1].0[6]])
+    }
+
+    /// The power at fc/16, fc/32 and fc/64.
+    #[inline]
+    pub fn powers(self) -> [f32; 3] {
+        let [Vector(i), Vector(q)] = self.0;
+        let squares: [f32; 8] = std::array::from_fn(|n| i[n] * i[n] + q[n] * q[n]);
+        [0, 2, 4].map(|n| squares[n] + squares[n + 1])
+    }
+
+    /// The same as `Signal::tone`, which alone knows fc/28.
+    #[inline]
+    pub fn tone(self, tone: Tone) -> Sidebands {
+        let (n, [i, q]) = (2 * tone.band(), self.0);
+        Vector([i.0[n], i.0[n + 1], q.0[n], q.0[n + 1]])
+    }
+}
+
+impl Add for Summary {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self([self.0[0] + other.0[0], self.0[1] + other.0[1]])
+    }
+}
+
+#[derive(Default)]
+pub struct Baseband {
+    pub samples: Planar,
+    /// The stream index of the first of `samples`, at the start of a cell.
+    pub first: u64,
+    /// The summaries of I and of Q.
+    cells: [Vec<[f32; 8]>; 2],
+    /// When the estimate of the DC spike last jumped, which moves the level with no change in the field.
+    pub dc_jumps: Vec<Cycles>,
+}
+
+impl Baseband {
+    pub fn starting_at(first: u64) -> Self {
+        Self { first, ..Self::default() }
+    }
+
+    #[cfg(test)]
+    pub fn of(i: Vec<f32>, first: u64) -> Self {
+        Self { samples: Planar { i, q: Vec::new() }, ..Self::starting_at(first) }
+    }
+
+    /// Summarises the samples that have been added, and returns whether they fill any cell.
+    pub fn summarise(&mut self) -> bool {
+        if self.samples.i.len() / CELL_SAMPLES == self.cells[0].len() {
+            return false;
+        }
+        for (part, cells) in [&self.samples.i, &self.samples.q].into_iter().zip(&mut self.cells) {
+            SUMMARISER.process(&part[cells.len() * CELL_SAMPLES..], cells);
+        }
+        true
+    }
+
+    /// The cell with this index in the stream, or if it is not at hand a bare carrier like the nearest that is.
+    #[inline]
+    pub fn cell(&self, index: i64) -> Result<Summary, Summary> {
+        let [i, q] = &self.cells;
+        let both = |n: usize| Summary([i, q].map(|part| Vector(part.get(n).copied().unwrap_or_default())));
+        let n = index - (self.first / CELL_SAMPLES as u64) as i64;
+        if (n as usize) < i.len() {
+            return Ok(both(n as usize));
+        }
+        let nearest = both(if n < 0 { 0 } else { i.len().saturating_sub(1) });
+        Err(Summary(nearest.mean().0.map(|mean| Vector([0.0, 0.0, 0.0, 0.0, 0.0, 0.0, mean, 0.0]))))
+    }
+
+    /// The sum of four cells from this index on, which must be at hand, and the level in each.
+    #[inline]
+    pub fn four_cells(&self, index: u64) -> (Summary, [f32; 4]) {
+        let n = (index - self.first / CELL_SAMPLES as u64) as usize;
+        let [i, q] = self
+            .cells
+            .each_ref()
+            .map(|part| part.get(n..).and_then(<[_]>::first_chunk).unwrap_or(&[[0.0; 8]; 4]));
+        let sum = |[a, b, c, d]: &[[f32; 8]; 4]| (Vector(*a) + Vector(*b)) + (Vector(*c) + Vector(*d));
+        (Summary([sum(i), sum(q)]), [i[0][6], i[1][6], i[2][6], i[3][6]])
+    }
+
+    /// Becomes a copy of `other` in its own memory.
+    pub fn copy(&mut self, other: &Self) {
+        self.samples.i.clone_from(&other.samples.i);
+        self.samples.q.clone_from(&other.samples.q);
+        self.cells.clone_from(&other.cells);
+        (self.first, self.dc_jumps) = (other.first, other.dc_jumps.clone());
+    }
+
+    /// Drops the whole cells before `time`, if they last longer than `surplus`.
+    pub fn discard_before(&mut self, time: Cycles, surplus: Cycles) {
+        let cells = (((time - SAMPLE * self.first as f64) / CELL) as usize).min(self.cells[0].len());
+        if CELL * cells as f64 > surplus {
+            self.samples.discard(cells * CELL_SAMPLES);
+            self.cells.iter_mut().for_each(|part| drop(part.drain(..cells.min(part.len()))));
+            self.first += (cells * CELL_SAMPLES) as u64;
+        }
+    }
+}

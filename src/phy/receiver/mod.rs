@@ -1,0 +1,158 @@
+//! The streaming receiver.
+
+mod chain;
+mod checker;
+mod scanner;
+pub mod split;
+
+pub use checker::{FrameChecker, air_time};
+
+use super::msip;
+use crate::phy::frontend::Input;
+use crate::{Band, Complex32, Details, Encoding, Event, Gap, Layout, RateTooLow, SampleRate, Skip};
+
+enum Chain {
+    Nfc(Box<chain::Chain>),
+    Msip(Box<msip::Scanner>),
+}
+
+/// Turns samples into frames and field changes, with no hints about what they hold.
+///
+/// Memory is bounded, and any split of the input into blocks gives the same events. An event comes
+/// out within about 10 ms of signal after it ends, or 45 ms for a frame longer than 6 ms.
+pub struct Receiver {
+    rate: SampleRate,
+    layout: Layout,
+    chain: Chain,
+    /// The stream index of the first sample since the last skip.
+    origin: u64,
+    /// Unusable values before the last skip.
+    mended: u64,
+}
+
+impl Receiver {
+    /// A receiver for a stream of samples at `rate`.
+    pub fn new(rate: SampleRate, layout: Layout) -> Self {
+        Self::with_details(rate, layout, Details::default())
+    }
+
+    /// A receiver that also reports `details`.
+    pub fn with_details(rate: SampleRate, layout: Layout, details: Details) -> Self {
+        let chain = chain::Chain::new(rate, layout, details);
+        Self { rate, layout, chain: Chain::Nfc(Box::new(chain)), origin: 0, mended: 0 }
+    }
+
+    /// A receiver for the technologies of `band`, unless `rate` is too low for them.
+    pub fn for_band(
+        band: Band,
+        rate: SampleRate,
+        layout: Layout,
+        details: Details,
+    ) -> Result<Self, RateTooLow> {
+        match band {
+            Band::Nfc => Ok(Self::with_details(rate, layout, details)),
+            Band::Msip => Self::msip_with_details(rate, layout, details),
+        }
+    }
+
+    /// A receiver for MSIP-1 in place of NFC.
+    pub fn msip(rate: SampleRate, layout: Layout) -> Result<Self, RateTooLow> {
+        Self::msip_with_details(rate, layout, Details::default())
+    }
+
+    /// A receiver for MSIP-1 that also reports `details`. A waveform ends after 262,144 samples.
+    pub fn msip_with_details(rate: SampleRate, layout: Layout, details: Details) -> Result<Self, RateTooLow> {
+        Band::Msip.check_rate(rate)?;
+        Ok(Self {
+            rate,
+            layout,
+            chain: Chain::Msip(Box::new(msip::Scanner::new(rate, layout, details))),
+            origin: 0,
+            mended: 0,
+        })
+    }
+
+    /// Takes the next values, in any units, and returns the events that they complete.
+    /// I and Q alternate, and a block may end between the two.
+    pub fn process(&mut self, values: &[f32]) -> Vec<Event> {
+        self.take(Input::Values(values))
+    }
+
+    /// Like [`Self::process`], but faster, for whole values as a file or a radio stores them.
+    pub fn process_stored(&mut self, encoding: Encoding, bytes: &[u8]) -> Vec<Event> {
+        self.take(Input::Stored(encoding, bytes))
+    }
+
+    fn take(&mut self, mut input: Input) -> Vec<Event> {
+        let mut events = Vec::new();
+        match &mut self.chain {
+            Chain::Nfc(chain) => while chain.advance(&mut input, &mut events) {},
+            Chain::Msip(scanner) => scanner.process(input, &mut events),
+        }
+        self.dated(events)
+    }
+
+    /// Like [`Self::process`], for complex samples. An envelope receiver takes their magnitude.
+    pub fn process_iq(&mut self, samples: &[Complex32]) -> Vec<Event> {
+        match self.layout {
+            Layout::Iq => self.process(bytemuck::cast_slice(samples)),
+            Layout::Envelope => self.process(&samples.iter().map(|sample| sample.norm()).collect::<Vec<_>>()),
+        }
+    }
+
+    /// Notes that samples are missing here. Returns the events that were still open, then a gap if
+    /// the samples were lost. No frame reaches across, and later times include the missing samples.
+    pub fn skip(&mut self, skip: Skip) -> Vec<Event> {
+        let mut events = self.drain();
+        let (rate, layout) = (self.rate, self.layout);
+        let (samples, chain) = match &self.chain {
+            Chain::Nfc(chain) => (
+                chain.front_end.samples(),
+                Chain::Nfc(Box::new(chain::Chain::around(chain.scanner.resumed(), rate, layout))),
+            ),
+            Chain::Msip(scanner) => (scanner.samples(), Chain::Msip(Box::new(scanner.resumed()))),
+        };
+        let start = self.origin.saturating_add(samples);
+        let origin = start.saturating_add(skip.samples());
+        *self = Self { rate, layout, chain, origin, mended: self.unusable_values() };
+        if !matches!(skip, Skip::Idle(_)) {
+            let [start, end] = [start, origin].map(|index| self.rate.duration_of(index));
+            events.push(Event::Gap(Gap {
+                start,
+                end,
+                samples: skip.samples(),
+                estimated: matches!(skip, Skip::Estimated(_)),
+            }));
+        }
+        events
+    }
+
+    /// How many values so far were NaN, infinite or beyond 10^12. Each was replaced by the one before it.
+    pub fn unusable_values(&self) -> u64 {
+        self.mended
+            + match &self.chain {
+                Chain::Nfc(chain) => chain.front_end.blocks.mended,
+                Chain::Msip(scanner) => scanner.blocks.mended,
+            }
+    }
+
+    /// Ends the stream and returns the events that were still open.
+    pub fn finish(mut self) -> Vec<Event> {
+        self.drain()
+    }
+
+    fn drain(&mut self) -> Vec<Event> {
+        let mut events = Vec::new();
+        match &mut self.chain {
+            Chain::Nfc(chain) => chain.finish(&mut events),
+            Chain::Msip(scanner) => scanner.finish(&mut events),
+        }
+        self.dated(events)
+    }
+
+    /// Counts their times from the start of the stream, not from the last skip.
+    fn dated(&self, mut events: Vec<Event>) -> Vec<Event> {
+        events.iter_mut().for_each(|event| event.delay(self.rate.duration_of(self.origin)));
+        events
+    }
+}

@@ -1,0 +1,194 @@
+//! Lets parts of one stream be received side by side, with the very same events as from end to end.
+//!
+//! A [`Planner`] runs the carrier search, whose memory has no bound, over the whole stream. Each [`Part`] then
+//! starts cold and notes its state from time to time. The [`Joiner`] holds the true receiver. It runs on
+//! into a part only until its state is one that the part noted, and from there takes the part's word.
+//! A part whose state never agrees costs time, but changes nothing.
+
+use nfcscope_dsp::{CarrierSearch, Mixer, Tuning};
+
+use super::chain::Chain;
+use super::scanner::{Scanner, State};
+use crate::phy::frontend::{Baseband, Blocks, FrontEnd, Input, Tuner};
+use crate::phy::measure::Inspector;
+use crate::{Details, Event, Layout, SampleRate, Seconds};
+
+/// When a part first notes its state, and by what factor the time to each further note grows.
+const FIRST_NOTE: Seconds = Seconds(0.011);
+const GROWTH: f64 = 1.25;
+
+/// What it takes to start in the middle of a stream.
+#[derive(Clone)]
+pub struct Plan {
+    /// The index of the first sample, and of the one after the last.
+    pub samples: std::ops::Range<u64>,
+    /// For I/Q, the mixer at the first sample and each block's tuning.
+    mixer: Option<Mixer>,
+    tunings: Vec<Tuning>,
+    block_len: Option<usize>,
+}
+
+pub struct Planner {
+    blocks: Blocks,
+    search: Option<(CarrierSearch, Mixer)>,
+    plan: Plan,
+}
+
+impl Planner {
+    pub fn new(rate: SampleRate, layout: Layout) -> Self {
+        let search = (layout == Layout::Iq).then(|| (CarrierSearch::new(rate), Mixer::new(rate)));
+        let (block_len, mixer) =
+            search.as_ref().map(|(search, mixer)| (search.block_len(), mixer.clone())).unzip();
+        let plan = Plan { samples: 0..0, mixer, tunings: Vec::new(), block_len };
+        Self { blocks: Blocks::new(layout, block_len), search, plan }
+    }
+
+    /// Every part but the last must be a multiple of this many samples.
+    pub fn block_len(&self) -> u64 {
+        self.blocks.len as u64
+    }
+
+    /// Whether it must see the samples. An envelope has no carrier to search for.
+    pub fn listens(&self) -> bool {
+        self.search.is_some()
+    }
+
+    pub fn process(&mut self, mut input: Input) {
+        while self.blocks.fill(&mut input) {
+            self.tune();
+        }
+    }
+
+    fn tune(&mut self) {
+        let Some((search, mixer)) = &mut self.search else { return };
+        self.blocks.drain(|block| {
+            mixer.tune(search.process(bytemuck::cast_slice(block)));
+            mixer.skip(block.len() / 2);
+            self.plan.tunings.push(mixer.tuning());
+        });
+    }
+
+    /// The plan for the part that ends before sample `end`.
+    pub fn cut(&mut self, end: u64) -> Plan {
+        self.tune();
+        self.plan.samples.end = end;
+        let mixer = self.search.as_ref().map(|(_, mixer)| mixer.clone());
+        let next = Plan { samples: end..end, mixer, tunings: Vec::new(), block_len: self.plan.block_len };
+        std::mem::replace(&mut self.plan, next)
+    }
+}
+
+/// A part's state before one of its samples, and how much it had to show by then.
+struct Note {
+    sample: u64,
+    state: State,
+    events: usize,
+    detections: usize,
+    mended: u64,
+}
+
+/// A receiver for the samples of one plan.
+pub struct Part {
+    chain: Chain,
+    events: Vec<Event>,
+    notes: Vec<Note>,
+    first: u64,
+    /// The samples after `first` at which the next note is due.
+    due: f64,
+}
+
+impl Part {
+    /// It works in the memory of `baseband`.
+    pub fn new(rate: SampleRate, details: Details, plan: &Plan, mut baseband: Baseband) -> Self {
+        let layout = if plan.mixer.is_some() { Layout::Iq } else { Layout::Envelope };
+        let blocks = Blocks::new(layout, plan.block_len);
+        let tuned =
+            plan.mixer.clone().map(|mixer| (Tuner::Planned(plan.tunings.iter().copied().collect()), mixer));
+        let mut front_end = FrontEnd::of(rate, blocks, tuned);
+        let first = if plan.samples.start > 0 { front_end.start_at(plan.samples.start) } else { 0 };
+        let scanner = Scanner::for_part(Inspector::new(rate, details), first);
+        baseband.copy(&Baseband::starting_at(first));
+        let chain = Chain { front_end, baseband, scanner };
+        Self {
+            chain,
+            events: Vec::new(),
+            notes: Vec::new(),
+            first: plan.samples.start,
+            due: FIRST_NOTE.0 * rate.hz(),
+        }
+    }
+
+    pub fn process(&mut self, mut input: Input) {
+        while self.chain.advance(&mut input, &mut self.events) {
+            let Chain { front_end, baseband, scanner } = &self.chain;
+            let sample = front_end.samples();
+            if (sample - self.first) as f64 >= self.due
+                && let Some(state) = scanner.state(baseband)
+            {
+                self.due = GROWTH * (sample - self.first) as f64;
+                let (events, detections, mended) =
+                    (self.events.len(), scanner.field.logged(), front_end.blocks.mended);
+                self.notes.push(Note { sample, state, events, detections, mended });
+            }
+        }
+    }
+
+    /// Keeps only the signal that is still needed, since it may have to wait for its turn, and returns the memory for the next part.
+    pub fn rest(&mut self) -> Baseband {
+        let Chain { baseband, scanner, .. } = &mut self.chain;
+        let mut kept = Baseband::default();
+        scanner.trim(baseband);
+        kept.copy(baseband);
+        std::mem::replace(baseband, kept)
+    }
+}
+
+/// The true receiver.
+pub struct Joiner {
+    chain: Chain,
+    part: Option<Part>,
+}
+
+impl Joiner {
+    pub fn new(rate: SampleRate, layout: Layout, details: Details) -> Self {
+        Self { chain: Chain::new(rate, layout, details), part: None }
+    }
+
+    /// Turns to the next plan. `part` has received all of its samples, unless they could not be read.
+    pub fn enter(&mut self, plan: &Plan, part: Option<Part>) {
+        self.chain.front_end.follow(&plan.tunings);
+        self.part = part;
+    }
+
+    /// Takes the plan's next values. Returns false once it has got to the plan's end without the rest.
+    pub fn process(&mut self, mut input: Input, events: &mut Vec<Event>) -> bool {
+        while self.chain.advance(&mut input, events) {
+            if self.take_over(events).is_some() {
+                return false;
+            }
+        }
+        true
+    }
+
+    fn take_over(&mut self, events: &mut Vec<Event>) -> Option<()> {
+        let (Chain { front_end, baseband, scanner }, part) = (&self.chain, self.part.as_mut()?);
+        let note = part.notes.iter().find(|note| note.sample == front_end.samples())?;
+        if scanner.state(baseband)? != note.state {
+            return None;
+        }
+        part.chain.scanner.field = part.chain.scanner.field.replayed(&scanner.field, note.detections)?;
+        part.chain.front_end.blocks.mended += front_end.blocks.mended;
+        part.chain.front_end.blocks.mended -= note.mended;
+        events.extend(part.events.drain(note.events..));
+        let Chain { front_end, baseband, scanner } = self.part.take()?.chain;
+        self.chain.baseband.copy(&baseband);
+        (self.chain.front_end, self.chain.scanner) = (front_end, scanner);
+        Some(())
+    }
+
+    /// Ends the stream. Returns how many values in it were not usable numbers.
+    pub fn finish(mut self, events: &mut Vec<Event>) -> u64 {
+        self.chain.finish(events);
+        self.chain.front_end.blocks.mended
+    }
+}
