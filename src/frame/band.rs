@@ -1,6 +1,5 @@
 //! The carriers, and what each asks of a stream of samples.
 
-use super::Tech;
 use super::cycles::CARRIER_HZ;
 use crate::{Hertz, SampleRate};
 
@@ -35,17 +34,5 @@ impl Band {
     /// Whether its signals fit a stream at `rate`.
     pub fn check_rate(self, rate: SampleRate) -> Result<(), RateTooLow> {
         if self == Self::Msip && rate.hz() < LEAST_MSIP_RATE { Err(RateTooLow(rate)) } else { Ok(()) }
-    }
-}
-
-impl Tech {
-    /// The band in which it is sent.
-    pub const fn band(self) -> Band {
-        if matches!(self, Self::Msip) { Band::Msip } else { Band::Nfc }
-    }
-
-    /// Whether its signals fit a stream at `rate`.
-    pub fn check_rate(self, rate: SampleRate) -> Result<(), RateTooLow> {
-        self.band().check_rate(rate)
     }
 }

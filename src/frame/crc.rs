@@ -6,20 +6,45 @@ use crc::{Algorithm, CRC_16_IBM_SDLC, CRC_16_ISO_IEC_14443_3_A, CRC_16_XMODEM, C
 
 use super::{Frame, Sender, Tech, msip_crc};
 
-/// NFCIP-1 A.1: preset 6363, not inverted, low byte first.
-static CRC_A: Crc<u16> = Crc::<u16>::new(&CRC_16_ISO_IEC_14443_3_A);
-/// ISO 13239, for NFC-B and NFC-V: preset FFFF, inverted, low byte first.
-static CRC_B: Crc<u16> = Crc::<u16>::new(&CRC_16_IBM_SDLC);
-/// NFCIP-1 A.3: preset 0, high bit and high byte first.
-static CRC_F: Crc<u16> = Crc::<u16>::new(&CRC_16_XMODEM);
+/// A CRC, and the order in which its bytes are sent.
+#[derive(Clone, Copy)]
+pub(crate) enum Checksum {
+    LowByteFirst(&'static Crc<u16>),
+    HighByteFirst(&'static Crc<u16>),
+    /// With the high byte first.
+    Wide(&'static Crc<u32>),
+}
 
+/// NFCIP-1 A.1: preset 6363, not inverted.
+pub(super) const CRC_A: Checksum = Checksum::LowByteFirst(&Crc::<u16>::new(&CRC_16_ISO_IEC_14443_3_A));
+/// ISO 13239, for NFC-B and NFC-V: preset FFFF, inverted.
+pub(super) const CRC_B: Checksum = Checksum::LowByteFirst(&Crc::<u16>::new(&CRC_16_IBM_SDLC));
+/// NFCIP-1 A.3: preset 0, high bit first.
+pub(super) const CRC_F: Checksum = Checksum::HighByteFirst(&Crc::<u16>::new(&CRC_16_XMODEM));
 /// MSIP-1 Annex A. Its register starts as ones and is fed 32 zeros after the data, which in the direct form is this preset.
-static CRC_MSIP: Crc<u32> = Crc::<u32>::new(&Algorithm { init: 0xC704_DD7B, ..CRC_32_BZIP2 });
+pub(super) const CRC_MSIP: Checksum =
+    Checksum::Wide(&Crc::<u32>::new(&Algorithm { init: 0xC704_DD7B, ..CRC_32_BZIP2 }));
+
+impl Checksum {
+    fn len(self) -> usize {
+        if matches!(self, Self::Wide(_)) { 4 } else { 2 }
+    }
+
+    /// The check bytes in air order, padded with zeros.
+    fn of(self, data: &[u8]) -> [u8; 4] {
+        match self {
+            Self::LowByteFirst(crc) => u32::from(crc.checksum(data)).to_le_bytes(),
+            Self::HighByteFirst(crc) => (u32::from(crc.checksum(data)) << 16).to_be_bytes(),
+            Self::Wide(crc) => crc.checksum(data).to_be_bytes(),
+        }
+    }
+}
 
 impl Tech {
     /// The check bytes that follow `data` in this technology, in air order: four in MSIP-1, and otherwise two.
     pub fn crc(self, data: &[u8]) -> Vec<u8> {
-        self.check_bytes(data)[..self.crc_len()].to_vec()
+        let checksum = self.facts().crc;
+        checksum.of(data)[..checksum.len()].to_vec()
     }
 
     /// `data` with its CRC. An MSIP-1 initiator's header and payload have one each.
@@ -29,26 +54,14 @@ impl Tech {
 
     /// The bytes before the CRC, if `data` is at least one byte followed by its CRC.
     pub(crate) fn strip_crc(self, data: &[u8]) -> Option<&[u8]> {
-        let (body, crc) = data.split_at(data.len().saturating_sub(self.crc_len()));
-        (!body.is_empty() && self.check_bytes(body).starts_with(crc)).then_some(body)
+        let checksum = self.facts().crc;
+        let (body, crc) = data.split_at(data.len().saturating_sub(checksum.len()));
+        (!body.is_empty() && checksum.of(body).starts_with(crc)).then_some(body)
     }
 
     /// Whether `data` is at least one byte followed by its CRC.
     pub(crate) fn crc_matches(self, data: &[u8]) -> bool {
         self.strip_crc(data).is_some()
-    }
-
-    fn crc_len(self) -> usize {
-        if self == Self::Msip { 4 } else { 2 }
-    }
-
-    fn check_bytes(self, data: &[u8]) -> [u8; 4] {
-        match self {
-            Self::A => u32::from(CRC_A.checksum(data)).to_le_bytes(),
-            Self::B | Self::V => u32::from(CRC_B.checksum(data)).to_le_bytes(),
-            Self::F => (u32::from(CRC_F.checksum(data)) << 16).to_be_bytes(),
-            Self::Msip => CRC_MSIP.checksum(data).to_be_bytes(),
-        }
     }
 }
 

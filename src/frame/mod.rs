@@ -10,6 +10,7 @@ mod layout;
 mod measurement;
 pub(crate) mod msip_crc;
 mod reception;
+mod tech;
 mod waveform;
 mod words;
 
@@ -20,24 +21,9 @@ pub use hex::{HexError, parse_hex};
 pub use layout::Layout;
 pub use measurement::{Measurement, Quantity};
 pub use reception::{Fault, Layer, Reception, Status};
+pub use tech::Tech;
 pub use waveform::{Overview, Waveform};
 pub use words::UnknownWord;
-
-/// An NFC Forum technology, or MSIP-1.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Tech {
-    /// NFC-A: ISO 14443 type A, and NFCIP-1 at 106 kbps.
-    A,
-    /// NFC-B: ISO 14443 type B.
-    B,
-    /// NFC-F: FeliCa, and NFCIP-1 at 212 and 424 kbps.
-    F,
-    /// NFC-V: ISO 15693.
-    V,
-    /// MSIP-1: ECMA-391, at 2 442 MHz.
-    Msip,
-}
 
 /// Which side sent a frame.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -123,19 +109,6 @@ impl Frame {
     pub(crate) fn skipped_bits(&self) -> usize {
         let is_ack = self.bits == 4 && self.data[0] < 0x10;
         if self.sender == Sender::Listener && !is_ack { 8 * self.data.len() - self.bits } else { 0 }
-    }
-}
-
-impl Tech {
-    /// Its name in full, such as `NFC-A`.
-    pub const fn name(self) -> &'static str {
-        match self {
-            Self::A => "NFC-A",
-            Self::B => "NFC-B",
-            Self::F => "NFC-F",
-            Self::V => "NFC-V",
-            Self::Msip => "MSIP-1",
-        }
     }
 }
 

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::tech::FACTS;
 use super::{BitRate, Fault, Sender, Status, Tech};
 
 /// A word that names no technology, sender or bit rate.
@@ -15,13 +16,7 @@ pub struct UnknownWord {
 
 impl fmt::Display for Tech {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::A => "A",
-            Self::B => "B",
-            Self::F => "F",
-            Self::V => "V",
-            Self::Msip => "MSIP",
-        })
+        f.pad(self.facts().word)
     }
 }
 
@@ -74,11 +69,8 @@ impl FromStr for Tech {
     type Err = UnknownWord;
 
     fn from_str(word: &str) -> Result<Self, UnknownWord> {
-        lookup(
-            word,
-            &[Self::A, Self::B, Self::F, Self::V, Self::Msip],
-            "a technology; use A, B, F or V, or MSIP",
-        )
+        let all: Vec<Self> = FACTS.iter().map(|facts| facts.tech).collect();
+        lookup(word, &all, "a technology; use A, B, F or V, or MSIP")
     }
 }
 

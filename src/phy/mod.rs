@@ -1,7 +1,7 @@
 //! Samples to frames and back.
 //!
 //! A sample meets `frontend`, `filter`, `detect` and `demod` in that order. Each technology's folder holds its modulator
-//! beside its demodulator and uses those shared blocks, never the reverse. `receiver` and `transmitter` drive them.
+//! beside its demodulator and uses those shared blocks, never the reverse. `receiver` and `transmitter` drive them, from `table`.
 
 mod a;
 mod b;
@@ -16,6 +16,8 @@ mod measure;
 mod modulate;
 mod msip;
 mod receiver;
+mod table;
+mod technology;
 mod tone;
 mod transmitter;
 mod v;
@@ -25,6 +27,6 @@ pub use details::Details;
 pub(crate) use frontend::Input;
 pub use modulate::Flaws;
 pub use receiver::Receiver;
-pub(crate) use receiver::{FrameChecker, air_time, split};
-pub(crate) use transmitter::{Field, Placed};
+pub(crate) use receiver::{FrameChecker, split};
+pub(crate) use transmitter::{Field, Placed, air_time};
 pub use transmitter::{Script, ScriptError, Start, Strength, Transmission, Transmitter};

@@ -83,7 +83,7 @@ impl Source {
 }
 
 /// Makes frames of records that give only their bytes and their direction.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Guesser {
     /// The technology of the last frame that showed one.
     tech: Option<Tech>,

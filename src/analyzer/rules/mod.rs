@@ -154,14 +154,7 @@ fn precision(first: &Turn, second: &Turn) -> Option<Seconds> {
 /// Whether `frames` frames could have been missed between two, or the first is itself unknown.
 fn could_miss(frames: u32, before: Option<&Turn>, turn: &Turn) -> bool {
     let Some(before) = before.filter(|before| !before.is_damaged()) else { return true };
-    // The fewest bits in a frame that matters, and the least delay beside it in cycles.
-    let (bits, delay) = match turn.tech() {
-        Tech::A => (8, 1172),
-        Tech::B => (52, 1024),
-        Tech::F => (104, 512),
-        Tech::V => (30, 4192),
-        Tech::Msip => (120, 54),
-    };
+    let (bits, delay) = (turn.tech().facts().fewest_bits, turn.tech().facts().least_delay);
     let bit = turn.heard.frame.rate.cycles().min(before.heard.frame.rate.cycles());
     (turn.start() - before.end()).0 >= f64::from(frames * bits * bit + (frames + 1) * delay)
 }

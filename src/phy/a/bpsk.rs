@@ -72,7 +72,7 @@ fn read(window: &SearchWindow, mut line: Bpsk, rate: BitRate) -> Option<Candidat
         (softs.iter().map(|&soft| soft > 0.0).collect(), energy / softs.len() as f32);
     let reading =
         fast_reply(&air, rate, Measures { start: line.start, end: at, power, snr_db: snr.snr_db() });
-    Some(window.repaired(reading, &softs))
+    Some(window.repaired_with_parity(reading, &softs))
 }
 
 /// Where the first zero starts. In noise a single bit says little, so the clock comes from the first bytes

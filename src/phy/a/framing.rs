@@ -10,9 +10,10 @@
 
 use crate::Frame;
 use crate::phy::bits::{from_lsb_first, lsb_first};
+use crate::phy::demod::chase::PARITY_BYTE;
 
 /// Bits on the air per whole byte.
-pub const BYTE: usize = 9;
+pub const BYTE: usize = PARITY_BYTE;
 
 /// Air bits sorted into bytes.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -175,8 +175,8 @@ fn judge(window: &SearchWindow, bits: &[Bit], session: &Session) -> Option<Candi
     };
     let air: Vec<bool> = data.iter().map(|bit| bit.soft > 0.0).collect();
     let softs: Vec<f32> = data.iter().map(|bit| bit.soft).collect();
-    let mut reading =
-        window.repaired(session.reply(&air, data.iter().position(|bit| bit.both), measures)?, &softs);
+    let mut reading = window
+        .repaired_with_parity(session.reply(&air, data.iter().position(|bit| bit.both), measures)?, &softs);
     // Parity misses two wrong bits in a byte, and a fade brings them together however clear the rest is.
     let has_doubtful_pair = |byte: &[Bit]| {
         let [least, next] = byte.iter().fold([f32::MAX; 2], |[least, next], bit| {

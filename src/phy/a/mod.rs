@@ -1,32 +1,74 @@
 //! NFC-A, and NFCIP-1 at 106 kbps.
 
-pub mod bpsk;
+mod bpsk;
 mod framing;
-pub mod manchester;
-pub mod miller;
+mod manchester;
+mod miller;
 mod session;
 
-pub use framing::{BYTE, emit};
-pub use session::Session;
+use session::Session;
 
+use crate::frame::Cycles;
+use crate::phy::demod::{Candidate, Demodulator, Mode};
 use crate::phy::modulate::Keying;
-use crate::{BitRate, Frame, Sender};
+use crate::phy::technology::{Allowed, Demodulation, Technology};
+use crate::{BitRate, FieldChange, Flaws, Frame, Sender, Status, Tech};
 
-/// `bad_parity` names a byte whose parity bit is to be wrong.
-pub fn modulate(frame: &Frame, bad_parity: Option<usize>) -> Keying {
-    let mut bits = framing::emit(frame);
-    if let Some(byte) = bad_parity {
-        bits[(byte + 1) * framing::BYTE - 1 - frame.skipped_bits()] ^= true;
+pub struct NfcA;
+
+impl Technology for NfcA {
+    fn tech(&self) -> Tech {
+        Tech::A
     }
-    match (frame.sender, frame.rate) {
-        (Sender::Listener, BitRate::Kbps106) if !frame.active => manchester::modulate(&bits),
-        (Sender::Listener, rate) if !frame.active => bpsk::modulate(&bits, rate),
-        // In Active mode the target uses the initiator's coding (NFCIP-1 9.2).
-        (_, rate) => miller::modulate(&bits, rate),
+
+    fn allowed(&self, frame: &Frame) -> Allowed {
+        let at_106 = frame.rate == BitRate::Kbps106;
+        let pauses = frame.sender == Sender::Poller || frame.active;
+        Allowed { partial_bytes: at_106, parity: true, pauses, active: at_106, ..Allowed::default() }
+    }
+
+    fn modulate(&self, frame: &Frame, flaws: &Flaws) -> Keying {
+        let mut bits = framing::emit(frame);
+        if let Some(byte) = flaws.parity {
+            bits[(byte + 1) * framing::BYTE - 1 - frame.skipped_bits()] ^= true;
+        }
+        match (frame.sender, frame.rate) {
+            (Sender::Listener, BitRate::Kbps106) if !frame.active => manchester::modulate(&bits),
+            (Sender::Listener, rate) if !frame.active => bpsk::modulate(&bits, rate),
+            // In Active mode the target uses the initiator's coding (NFCIP-1 9.2).
+            (_, rate) => miller::modulate(&bits, rate),
+        }
+    }
+
+    fn demodulation(&self) -> Demodulation {
+        Demodulation::shared::<Session>()
     }
 }
 
-/// Whether the bits that a short or split frame leaves out of its data are all zero.
-pub fn sends_every_one(frame: &Frame) -> bool {
-    framing::parse(&framing::emit(frame), frame.skipped_bits()).data == frame.data
+impl Demodulator for Session {
+    const MODES: &[Mode<Self>] = &[
+        Mode { rank: 20, read: |session, window| miller::demodulate(window, session) },
+        Mode { rank: 70, read: |_, window| bpsk::demodulate(window) },
+        Mode { rank: 80, read: |session, window| manchester::demodulate(window, session) },
+    ];
+
+    fn note_frame(&mut self, reading: &mut Candidate) {
+        self.follow(&reading.reception);
+    }
+
+    fn note_field(&mut self, _change: FieldChange) {
+        *self = Self::default();
+    }
+
+    fn forget_before(&mut self, time: Cycles) {
+        self.expire(time);
+    }
+
+    fn resumed(&self) -> Self {
+        self.lasting()
+    }
+
+    fn check(&self, frame: &Frame, parity: &[bool]) -> Option<Status> {
+        (frame.tech == Tech::A).then(|| self.status_of(frame, parity))
+    }
 }

@@ -40,16 +40,16 @@ pub struct Session {
 }
 
 impl Session {
-    /// What still holds after a stretch that was not heard.
-    pub fn resumed(&self) -> Self {
+    /// What does not lapse with time: the progress of a MIFARE Classic session.
+    pub fn lasting(&self) -> Self {
         let expected = if self.expected == Expected::Nonce { Expected::Nonce } else { Expected::Unknown };
         Self { expected, encrypted: self.encrypted, ..Self::default() }
     }
 
-    /// Drops what can no longer matter to a frame that starts after `time`.
-    pub fn forget_before(&mut self, time: Cycles) {
+    /// Forgets the last command if no reply to it can start after `time`.
+    pub fn expire(&mut self, time: Cycles) {
         if time - self.command_end >= LATEST_ACK {
-            *self = Self { command_end: Cycles(f64::MIN), ..self.resumed() };
+            *self = Self { command_end: Cycles(f64::MIN), ..self.lasting() };
         }
     }
 
@@ -63,7 +63,8 @@ impl Session {
         self.expected != Expected::Unknown && start - self.command_end < PROMPT
     }
 
-    pub fn note_frame(&mut self, heard: &Reception) {
+    /// Works out what `heard` calls for.
+    pub fn follow(&mut self, heard: &Reception) {
         let frame = &heard.frame;
         let plain = frame.tech == Tech::A && heard.status == Status::Ok;
         self.command_end = heard.end.into();
@@ -79,6 +80,19 @@ impl Session {
         if plain && frame.sender == Sender::Poller {
             self.encrypted = self.expected == Expected::Nonce;
         }
+    }
+
+    /// Judges a frame that comes as bytes, with the parity bits that were heard if those were kept.
+    pub fn status_of(&self, frame: &Frame, parity: &[bool]) -> Status {
+        let mut air = framing::emit(frame);
+        if frame.skipped_bits() == 0 {
+            air.iter_mut().skip(BYTE - 1).step_by(BYTE).zip(parity).for_each(|(bit, &kept)| *bit = kept);
+        }
+        let reading = match (frame.sender, frame.rate) {
+            (Sender::Listener, BitRate::Kbps106) => self.reply(&air, None, Measures::CERTAIN),
+            (_, rate) => self.command(&air, rate, Measures::CERTAIN),
+        };
+        reading.map_or_else(|| Status::Damaged(vec![Fault::Framing]), |reading| reading.reception.status)
     }
 
     /// Judges bits in Modified Miller code.

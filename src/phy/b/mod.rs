@@ -1,18 +1,45 @@
 //! NFC-B (ISO 14443-2 and -3, type B).
 
 mod framing;
-pub mod listener;
-pub mod poller;
+mod listener;
+mod poller;
 
+use crate::phy::demod::{Demodulator, Mode};
 use crate::phy::modulate::Keying;
-use crate::{BitRate, Frame, Sender};
+use crate::phy::technology::{Demodulation, Technology};
+use crate::{BitRate, Flaws, Frame, Sender, Tech};
 
 const RATES: [BitRate; 4] = [BitRate::Kbps106, BitRate::Kbps212, BitRate::Kbps424, BitRate::Kbps848];
 
-pub fn modulate(frame: &Frame) -> Keying {
-    let runs = framing::emit(&frame.data, frame.rate);
-    match frame.sender {
-        Sender::Poller => poller::modulate(&runs, frame.rate),
-        Sender::Listener => listener::modulate(&runs),
+/// It remembers nothing, and so is its own demodulator.
+#[derive(Clone, Default, PartialEq)]
+pub struct NfcB;
+
+impl Technology for NfcB {
+    fn tech(&self) -> Tech {
+        Tech::B
     }
+
+    fn modulate(&self, frame: &Frame, _flaws: &Flaws) -> Keying {
+        let runs = framing::emit(&frame.data, frame.rate);
+        match frame.sender {
+            Sender::Poller => poller::modulate(&runs, frame.rate),
+            Sender::Listener => listener::modulate(&runs),
+        }
+    }
+
+    fn demodulation(&self) -> Demodulation {
+        Demodulation::shared::<Self>()
+    }
+
+    fn edge_error_us(&self, sender: Sender) -> f64 {
+        if sender == Sender::Listener { 2.5 } else { 0.8 }
+    }
+}
+
+impl Demodulator for NfcB {
+    const MODES: &[Mode<Self>] = &[
+        Mode { rank: 40, read: |_, window| poller::demodulate(window) },
+        Mode { rank: 60, read: |_, window| listener::demodulate(window) },
+    ];
 }

@@ -24,7 +24,7 @@ pub enum Proof {
 }
 
 /// One reading of a stretch of signal.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Candidate {
     pub reception: Reception,
     pub proof: Proof,
@@ -43,6 +43,11 @@ pub struct Measures {
     /// The mean power of the modulation.
     pub power: f32,
     pub snr_db: f32,
+}
+
+impl Measures {
+    /// For a frame whose bits are given rather than heard. With every time at zero, each reply follows its command at once.
+    pub const CERTAIN: Self = Self { start: Cycles(0.0), end: Cycles(0.0), power: 0.0, snr_db: f32::MAX };
 }
 
 impl Candidate {

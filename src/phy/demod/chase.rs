@@ -1,13 +1,16 @@
-//! Flips the least certain bits of a damaged frame, if its CRC then matches.
+//! Chase decoding: flips the least certain bits of a damaged frame, if its CRC then matches.
 //!
-//! A wrong guess passes a 16-bit CRC once in 65,536 tries. So a guess is tried only if, by the soft
+//! A wrong pattern passes a 16-bit CRC once in 65,536 tries. So a test pattern is tried only if, by the soft
 //! decisions, it is so likely to be right that chance is a far worse explanation of a match.
 
 use crate::Tech;
 
-/// The least probability of a guess that is tried, given that the frame as heard is wrong.
+/// The bits of a byte with its parity bit.
+pub const PARITY_BYTE: usize = 9;
+
+/// The least probability of a test pattern that is tried, given that the frame as heard is wrong.
 const WORTH_TRYING: f32 = 0.01;
-/// The same, given also that every likelier guess was wrong. This bounds the risk: a wrong guess passes once in 32,768
+/// The same, given also that every likelier pattern was wrong. This bounds the risk: a wrong pattern passes once in 32,768
 /// tries if it flips as many bits as are wrong, give or take an even number.
 const WORTH_THE_RISK: f32 = 0.07;
 /// The least SNR in dB, with parity and without. Below it the measured SNR is too flattering to weigh doubts by, and the
@@ -46,37 +49,38 @@ pub fn repair(
     }
     let snr = 10f32.powf(0.1 * snr_db);
     let odds: Vec<f32> = softs.iter().map(|soft| (-2.0 * snr * soft.abs()).exp()).collect();
-    let guesses = match bad_parity {
+    let patterns = match bad_parity {
         Some(bad) => by_parity(&odds, bad),
         None => anywhere(&odds),
     };
     let per_byte = 8 + usize::from(bad_parity.is_some());
-    let flip = |data: &mut [u8], guess: &TestPattern| {
-        for &bit in guess.flips.iter().filter(|&bit| bit % per_byte < 8) {
+    let flip = |data: &mut [u8], pattern: &TestPattern| {
+        for &bit in pattern.flips.iter().filter(|&bit| bit % per_byte < 8) {
             data[bit / per_byte] ^= 1 << (bit % per_byte);
         }
     };
-    let mut guesses: Vec<TestPattern> = guesses.into_iter().filter(|guess| !guess.flips.is_empty()).collect();
-    guesses.sort_by(|a, b| b.probability.total_cmp(&a.probability));
+    let mut patterns: Vec<TestPattern> =
+        patterns.into_iter().filter(|pattern| !pattern.flips.is_empty()).collect();
+    patterns.sort_by(|a, b| b.probability.total_cmp(&a.probability));
     let mut unexplained = 1.0;
-    let is_worth_it = |guess: &&TestPattern| {
-        unexplained -= guess.probability;
-        guess.probability >= WORTH_THE_RISK * (unexplained + guess.probability)
+    let is_worth_it = |pattern: &&TestPattern| {
+        unexplained -= pattern.probability;
+        pattern.probability >= WORTH_THE_RISK * (unexplained + pattern.probability)
     };
-    guesses.iter().take_while(is_worth_it).find_map(|guess| {
-        flip(data, guess);
+    patterns.iter().take_while(is_worth_it).find_map(|pattern| {
+        flip(data, pattern);
         if tech.crc_matches(data) {
-            return Some(guess.flips.len());
+            return Some(pattern.flips.len());
         }
-        flip(data, guess);
+        flip(data, pattern);
         None
     })
 }
 
-/// Each of `guesses` with each of `choices` added, as far as that is still worth trying.
-fn extend(guesses: &[TestPattern], choices: &[TestPattern]) -> Vec<TestPattern> {
-    let pairs = guesses.iter().flat_map(|guess| choices.iter().map(move |choice| (guess, choice)));
-    let likely = pairs.filter(|(guess, choice)| guess.probability * choice.probability >= WORTH_TRYING);
+/// Each of `patterns` with each of `choices` added, as far as that is still worth trying.
+fn extend(patterns: &[TestPattern], choices: &[TestPattern]) -> Vec<TestPattern> {
+    let pairs = patterns.iter().flat_map(|pattern| choices.iter().map(move |choice| (pattern, choice)));
+    let likely = pairs.filter(|(pattern, choice)| pattern.probability * choice.probability >= WORTH_TRYING);
     likely
         .map(|(a, b)| TestPattern {
             flips: [&a.flips[..], &b.flips].concat(),
@@ -89,9 +93,9 @@ fn anywhere(odds: &[f32]) -> Vec<TestPattern> {
     let all_right = odds.iter().map(|odds| 1.0 / (1.0 + odds)).product::<f32>();
     let start = TestPattern { flips: Vec::new(), probability: all_right / (1.0 - all_right + OTHER_CAUSE) };
     let doubtful = odds.iter().enumerate().filter(|&(_, odds)| odds * start.probability >= WORTH_TRYING);
-    doubtful.fold(vec![start.clone()], |guesses, (bit, &odds)| {
+    doubtful.fold(vec![start.clone()], |patterns, (bit, &odds)| {
         extend(
-            &guesses,
+            &patterns,
             &[
                 TestPattern { flips: Vec::new(), probability: 1.0 },
                 TestPattern { flips: vec![bit], probability: odds },
@@ -102,8 +106,8 @@ fn anywhere(odds: &[f32]) -> Vec<TestPattern> {
 
 /// A byte with bad parity has one wrong bit, and any other none or two.
 fn by_parity(odds: &[f32], bad: &[bool]) -> Vec<TestPattern> {
-    let mut guesses = vec![TestPattern { flips: Vec::new(), probability: 1.0 }];
-    for (first, (odds, &is_bad)) in (0..).step_by(9).zip(odds.chunks_exact(9).zip(bad)) {
+    let mut patterns = vec![TestPattern { flips: Vec::new(), probability: 1.0 }];
+    for (first, (odds, &is_bad)) in (0..).step_by(PARITY_BYTE).zip(odds.chunks_exact(PARITY_BYTE).zip(bad)) {
         let one = |n: usize| TestPattern { flips: vec![first + n], probability: odds[n] };
         let two = |n: usize| {
             (0..n).map(move |m| TestPattern {
@@ -112,19 +116,22 @@ fn by_parity(odds: &[f32], bad: &[bool]) -> Vec<TestPattern> {
             })
         };
         let none = TestPattern { flips: Vec::new(), probability: 1.0 };
-        let mut choices: Vec<TestPattern> =
-            if is_bad { (0..9).map(one).collect() } else { (0..9).flat_map(two).chain([none]).collect() };
+        let mut choices: Vec<TestPattern> = if is_bad {
+            (0..PARITY_BYTE).map(one).collect()
+        } else {
+            (0..PARITY_BYTE).flat_map(two).chain([none]).collect()
+        };
         // The odds of all patterns with an odd or an even number of wrong bits.
         let [all, signed] =
             [1.0, -1.0].map(|sign| odds.iter().map(|odds| 1.0 + sign * odds).product::<f32>());
         let total = if is_bad { 0.5 * (all - signed) + 1e-3 * OTHER_CAUSE } else { 0.5 * (all + signed) };
         choices.iter_mut().for_each(|choice| choice.probability /= total);
-        guesses = extend(&guesses, &choices);
-        if guesses.is_empty() {
+        patterns = extend(&patterns, &choices);
+        if patterns.is_empty() {
             break;
         }
     }
-    guesses
+    patterns
 }
 
 #[cfg(test)]

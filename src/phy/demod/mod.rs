@@ -3,6 +3,7 @@
 pub mod bpsk;
 mod candidate;
 pub mod chase;
+mod demodulator;
 mod nrz;
 pub mod ook;
 mod snr;
@@ -10,6 +11,7 @@ pub mod subcarrier;
 mod window;
 
 pub use candidate::{Candidate, Measures, Proof};
+pub use demodulator::{Demodulator, DynDemodulator, Mode};
 pub use nrz::NrzSlicer;
 pub use snr::SnrEstimator;
 pub use window::SearchWindow;

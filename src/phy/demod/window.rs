@@ -1,7 +1,7 @@
 //! What a demodulator is given.
 
 use crate::frame::Cycles;
-use crate::phy::demod::chase::{is_odd, repair};
+use crate::phy::demod::chase::{PARITY_BYTE, is_odd, repair};
 use crate::phy::demod::{Candidate, Proof};
 use crate::phy::detect::Noise;
 use crate::phy::filter::Signal;
@@ -37,17 +37,25 @@ impl SearchWindow<'_> {
     }
 
     /// `reading`, repaired if it is damaged and that is allowed. `softs` holds its decisions in the order of its
-    /// data, each byte's lowest bit first, and in NFC-A then its parity bit. There a one is positive.
-    pub fn repaired(&self, mut reading: Candidate, softs: &[f32]) -> Candidate {
-        let Reception { frame, status, repaired_bits, snr_db, .. } = &mut reading.reception;
-        let has_parity = frame.tech == Tech::A;
-        let is_mendable = status.faults().iter().all(|fault| matches!(fault, Fault::Crc | Fault::Parity))
-            && frame.data.len() > 2
-            && softs.len() == frame.data.len() * (8 + usize::from(has_parity));
-        if self.may_repair && reading.proof == Proof::Failed && is_mendable {
-            let bad: Option<Vec<bool>> =
-                has_parity.then(|| softs.chunks(9).map(|byte| !is_odd(byte)).collect());
+    /// data, each byte's lowest bit first.
+    pub fn repaired(&self, reading: Candidate, softs: &[f32]) -> Candidate {
+        self.chase(reading, softs, Parity::None)
+    }
 
+    /// The same where each byte's decisions are followed by its parity bit's, and a one is positive.
+    pub fn repaired_with_parity(&self, reading: Candidate, softs: &[f32]) -> Candidate {
+        self.chase(reading, softs, Parity::Odd)
+    }
+
+    fn chase(&self, mut reading: Candidate, softs: &[f32], parity: Parity) -> Candidate {
+        let Reception { frame, status, repaired_bits, snr_db, .. } = &mut reading.reception;
+        let per_byte = if parity == Parity::Odd { PARITY_BYTE } else { 8 };
+        let is_repairable = status.faults().iter().all(|fault| matches!(fault, Fault::Crc | Fault::Parity))
+            && frame.data.len() > 2
+            && softs.len() == frame.data.len() * per_byte;
+        if self.may_repair && reading.proof == Proof::Failed && is_repairable {
+            let bad: Option<Vec<bool>> =
+                (parity == Parity::Odd).then(|| softs.chunks(per_byte).map(|byte| !is_odd(byte)).collect());
             if let Some(flipped) =
                 repair(frame.tech, &mut frame.data, softs, snr_db.unwrap_or(0.0), bad.as_deref())
             {
@@ -56,4 +64,10 @@ impl SearchWindow<'_> {
         }
         reading
     }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Parity {
+    None,
+    Odd,
 }

@@ -8,26 +8,53 @@
 mod demodulator;
 mod session;
 
-pub use demodulator::demodulate;
-pub use session::Session;
+use session::Session;
 
 use super::bits::lsb_first;
 use crate::phy::modulate::{Action, Keying, LOAD_EDGE, field_edge};
-use crate::{Coding, Frame, Sender};
+use crate::phy::technology::{Allowed, Demodulation, Technology};
+use crate::{Coding, Fault, Flaws, Frame, Sender, Tech};
 
 const PREAMBLE: [u8; 6] = [0; 6];
 const SYNC: [u8; 2] = [0xB2, 0x4D];
 
-pub fn modulate(frame: &Frame) -> Keying {
-    let mut keying = if frame.sender == Sender::Poller || frame.active {
-        Keying::new(Action::Dip, field_edge(frame.rate.cycles()))
-    } else {
-        Keying::new(Action::Load, LOAD_EDGE)
-    };
-    for one in PREAMBLE.iter().chain(&SYNC).chain(&frame.data).flat_map(|&byte| lsb_first(byte).rev()) {
-        let first = one == (frame.coding == Coding::ReversePolarity);
-        keying.hold(first, frame.rate.cycles() / 2);
-        keying.hold(!first, frame.rate.cycles() / 2);
+pub struct NfcF;
+
+impl Technology for NfcF {
+    fn tech(&self) -> Tech {
+        Tech::F
     }
-    keying
+
+    fn allowed(&self, _frame: &Frame) -> Allowed {
+        Allowed { coding: Some(Coding::ReversePolarity), active: true, ..Allowed::default() }
+    }
+
+    fn modulate(&self, frame: &Frame, _flaws: &Flaws) -> Keying {
+        let mut keying = if frame.sender == Sender::Poller || frame.active {
+            Keying::new(Action::Dip, field_edge(frame.rate.cycles()))
+        } else {
+            Keying::new(Action::Load, LOAD_EDGE)
+        };
+        for one in PREAMBLE.iter().chain(&SYNC).chain(&frame.data).flat_map(|&byte| lsb_first(byte).rev()) {
+            let first = one == (frame.coding == Coding::ReversePolarity);
+            keying.hold(first, frame.rate.cycles() / 2);
+            keying.hold(!first, frame.rate.cycles() / 2);
+        }
+        keying
+    }
+
+    fn demodulation(&self) -> Demodulation {
+        Demodulation::shared::<Session>()
+    }
+
+    fn edge_error_us(&self, _sender: Sender) -> f64 {
+        2.5
+    }
+
+    fn fault(&self, frame: &Frame) -> Option<Fault> {
+        if usize::from(frame.data[0]) + 2 != frame.data.len() {
+            return Some(Fault::Framing);
+        }
+        (!Tech::F.crc_matches(&frame.data)).then_some(Fault::Crc)
+    }
 }

@@ -1,7 +1,8 @@
 //! Works out who sent an NFC-F frame, which the line code does not say.
 
+use super::demodulator::demodulate;
 use crate::frame::Cycles;
-use crate::phy::demod::{Candidate, Measures};
+use crate::phy::demod::{Candidate, Demodulator, Measures, Mode};
 use crate::{FieldChange, Sender, Tech};
 
 /// Frames further apart than this may come from devices that have moved in between.
@@ -24,10 +25,12 @@ struct Last {
     power: f32,
 }
 
-impl Session {
+impl Demodulator for Session {
+    const MODES: &[Mode<Self>] = &[Mode { rank: 10, read: |session, window| demodulate(window, session) }];
+
     /// Also marks the frame if it is an Active target's, which is known only once the field
     /// changes before it have been noted.
-    pub fn note_frame(&mut self, reading: &mut Candidate) {
+    fn note_frame(&mut self, reading: &mut Candidate) {
         let (start, end) = (reading.start(), reading.end());
         let (frame, power) = (&mut reading.reception.frame, reading.energy / (end - start).0 as f32);
         let own_field = self.field_on.take().is_some_and(|at| start - at < OWN_FIELD);
@@ -35,16 +38,17 @@ impl Session {
         self.last = (frame.tech == Tech::F).then_some(Last { sender: frame.sender, end, power });
     }
 
-    /// Drops what can no longer matter to a frame that starts after `time`.
-    pub fn forget_before(&mut self, time: Cycles) {
+    fn forget_before(&mut self, time: Cycles) {
         self.last.take_if(|last| time - last.end >= RECENT);
         self.field_on.take_if(|on| time - *on >= OWN_FIELD);
     }
 
-    pub fn note_field(&mut self, change: FieldChange) {
+    fn note_field(&mut self, change: FieldChange) {
         self.field_on = change.on.then_some(change.at.into());
     }
+}
 
+impl Session {
     /// The command code decides if it is a known one. Failing that, a frame as strong as the last
     /// comes from the same side and any other from the other side. With no last frame, the shape decides.
     pub fn sender(&self, data: &[u8], measures: Measures, like_a_poller: bool) -> Sender {

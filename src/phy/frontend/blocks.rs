@@ -17,7 +17,7 @@ pub enum Input<'a> {
 
 /// Gathers values into blocks of a fixed size, so that nothing after it can depend on how the input was split.
 pub struct Blocks {
-    layout: Layout,
+    pub layout: Layout,
     /// Samples per block.
     pub len: usize,
     values: Vec<f32>,

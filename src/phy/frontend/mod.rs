@@ -65,6 +65,11 @@ impl FrontEnd {
         }
     }
 
+    /// A front end for another stream of the same kind.
+    pub fn restarted(&self) -> Self {
+        Self::new(self.stages.rate, self.blocks.layout)
+    }
+
     /// Makes the input start at this sample of a stream. Returns the index of the first sample of baseband.
     pub fn start_at(&mut self, sample: u64) -> u64 {
         self.stages.position = sample;

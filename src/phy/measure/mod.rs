@@ -1,4 +1,4 @@
-//! What the receiver can tell about a frame besides its content.
+//! What the receiver can tell about a frame besides its content: its precision, pulse shapes and waveform.
 
 mod shape;
 
@@ -6,7 +6,8 @@ use crate::frame::Cycles;
 use crate::phy::detect::Noise;
 use crate::phy::filter::Signal;
 use crate::phy::frontend::SAMPLE;
-use crate::{Details, Event, Overview, Reception, SampleRate, Sender, Tech, Waveform};
+use crate::phy::technology::Technology;
+use crate::{Details, Event, Overview, Reception, SampleRate, Waveform};
 
 /// Baseband samples per point of an overview.
 const OUTLINE_STEP: usize = 64;
@@ -28,17 +29,19 @@ impl Inspector {
         Self { details, resolution: Cycles::from(rate.duration_of(1)).max(SAMPLE) }
     }
 
-    pub fn inspect(&self, signal: &Signal, noise: &Noise, heard: &mut Reception) {
-        // Edges are placed to a fraction of the filter that finds them, and NFC-V's are the longest.
-        let placing = match (heard.frame.tech, heard.frame.sender) {
-            (Tech::V, Sender::Listener) => 5.0,
-            (Tech::F, _) | (Tech::B, Sender::Listener) => 2.5,
-            _ => 0.8,
-        };
+    pub fn inspect(
+        &self,
+        signal: &Signal,
+        noise: &Noise,
+        technology: &dyn Technology,
+        heard: &mut Reception,
+    ) {
+        let placing = technology.edge_error_us(heard.frame.sender);
         let noisy = if heard.snr_db < Some(15.0) { 3.0 } else { 1.0 };
         heard.precision = Some((Cycles::from_micros(placing * noisy) + self.resolution).into());
         if self.details.shapes {
-            heard.shape = shape::measure(signal, noise, heard, self.resolution);
+            let has_pauses = technology.allowed(&heard.frame).pauses;
+            heard.shape = shape::measure(signal, noise, heard, has_pauses, self.resolution);
         }
         if self.details.waveforms {
             let (start, [i, q]) =

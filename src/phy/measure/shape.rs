@@ -4,7 +4,7 @@ use crate::frame::Cycles;
 use crate::phy::detect::Noise;
 use crate::phy::filter::Signal;
 use crate::phy::frontend::SAMPLE;
-use crate::{Measurement, Quantity, Reception, Seconds, Sender, Status, Tech};
+use crate::{Measurement, Quantity, Reception, Seconds, Sender, Status};
 
 /// Pulses measured in a frame. Their median is reported.
 const PULSES: usize = 24;
@@ -21,7 +21,13 @@ const RINGING: usize = 20;
 const FILTER_RINGING: (f32, f32) = (10.0, 12.0);
 
 /// Measures a good frame whose sender has its own field, if it is clear enough.
-pub fn measure(signal: &Signal, noise: &Noise, heard: &Reception, resolution: Cycles) -> Vec<Measurement> {
+pub fn measure(
+    signal: &Signal,
+    noise: &Noise,
+    heard: &Reception,
+    has_pauses: bool,
+    resolution: Cycles,
+) -> Vec<Measurement> {
     let (start, lead) = (Cycles::from(heard.start), Cycles(96.0));
     let (_, [samples, _]) = signal.samples(start - lead, Cycles::from(heard.end) + lead);
     let (high, deviation) = (signal.level(start - lead, lead * 0.75), noise.deviation(resolution));
@@ -57,7 +63,7 @@ pub fn measure(signal: &Signal, noise: &Noise, heard: &Reception, resolution: Cy
         add(quantity, PROBE_DELAY + micros(resolution), &between);
     };
     let share = |share: f32| low + share * (high - low);
-    if matches!(heard.frame.tech, Tech::A | Tech::V) && low < 0.05 * high {
+    if has_pauses && low < 0.05 * high {
         let end = (Edge::Rise, 0.05 * high);
         time(Quantity::T1, (Edge::Fall, 0.9 * high), end);
         time(Quantity::T2, (Edge::Fall, 0.05 * high), end);

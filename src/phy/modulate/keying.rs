@@ -5,20 +5,21 @@ use std::ops::Range;
 use crate::phy::tone::Tone;
 
 /// What a sender does to the field while it modulates.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Action {
     /// It switches its field off: 100 % ASK.
     Pause,
     /// It lowers its field: 10 % ASK.
     Dip,
     /// It raises its field for the whole frame, and in each pulse lowers it below where it was: MSIP-1's AM.
-    Swing,
+    /// The two amplitudes are shares of the unmodulated one.
+    Swing { high: f32, low: f32 },
     /// It loads the other side's field.
     Load,
 }
 
 /// Pulses of modulation, built from first to last. Times are whole carrier cycles from the first edge, or MSIP-1's ticks.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Keying {
     pub action: Action,
     /// The duration of each edge.

@@ -7,6 +7,7 @@ use super::preamble::PreambleDetector;
 use super::reading::{QUIET_LOAD, Reading};
 use super::tracker::Tracker;
 use crate::phy::frontend::{Blocks, Input};
+use crate::phy::technology::Chain;
 use crate::protocol::msip::READ;
 use crate::{Details, Event, FieldChange, Layout, SampleRate, Seconds, Sender, Status, Waveform};
 
@@ -24,7 +25,7 @@ pub struct Scanner {
     outlined: u64,
     /// The start of the waveform of the frame being read, once it has reached its greatest length.
     opening: Option<Waveform>,
-    pub blocks: Blocks,
+    blocks: Blocks,
     signal: Polar,
     detector: PreambleDetector,
     /// The next block to search.
@@ -32,6 +33,32 @@ pub struct Scanner {
     reading: Option<Reading>,
     /// Whether the last frame was a command, and whether it was one whose reply has a header's length.
     last_command: Option<bool>,
+}
+
+impl Chain for Scanner {
+    fn process(&mut self, mut input: Input, events: &mut Vec<Event>) {
+        while self.blocks.fill(&mut input) {
+            self.convert(events);
+        }
+    }
+
+    fn finish(&mut self, events: &mut Vec<Event>) {
+        self.convert(events);
+        self.outline(self.signal.end(), events);
+        self.conclude(events);
+    }
+
+    fn samples(&self) -> u64 {
+        self.signal.end()
+    }
+
+    fn unusable_values(&self) -> u64 {
+        self.blocks.mended
+    }
+
+    fn resumed(&self) -> Box<dyn Chain> {
+        Box::new(Self::new(self.rate, self.layout, self.details))
+    }
 }
 
 impl Scanner {
@@ -52,30 +79,9 @@ impl Scanner {
         }
     }
 
-    /// A scanner for the samples after a skip.
-    pub fn resumed(&self) -> Self {
-        Self::new(self.rate, self.layout, self.details)
-    }
-
-    pub fn samples(&self) -> u64 {
-        self.signal.end()
-    }
-
-    pub fn process(&mut self, mut input: Input, events: &mut Vec<Event>) {
-        while self.blocks.fill(&mut input) {
-            self.convert(events);
-        }
-    }
-
     fn convert(&mut self, events: &mut Vec<Event>) {
         self.blocks.drain(|values| self.signal.extend(values, self.layout));
         self.scan(events);
-    }
-
-    pub fn finish(&mut self, events: &mut Vec<Event>) {
-        self.convert(events);
-        self.outline(self.signal.end(), events);
-        self.conclude(events);
     }
 
     fn outline(&mut self, to: u64, events: &mut Vec<Event>) {

@@ -1,22 +1,20 @@
-//! The NFC receiver's stages, joined.
+//! The 13.56 MHz receiver's stages, joined.
 
 use super::scanner::Scanner;
 use crate::phy::frontend::{Baseband, FrontEnd, Input};
 use crate::phy::measure::Inspector;
+use crate::phy::technology::Chain;
 use crate::{Details, Event, Layout, SampleRate};
 
-pub struct Chain {
+pub struct NfcChain {
     pub front_end: FrontEnd,
     pub baseband: Baseband,
     pub scanner: Scanner,
 }
 
-impl Chain {
+impl NfcChain {
     pub fn new(rate: SampleRate, layout: Layout, details: Details) -> Self {
-        Self::around(Scanner::new(Inspector::new(rate, details)), rate, layout)
-    }
-
-    pub fn around(scanner: Scanner, rate: SampleRate, layout: Layout) -> Self {
+        let scanner = Scanner::new(Inspector::new(rate, details));
         Self { front_end: FrontEnd::new(rate, layout), baseband: Baseband::default(), scanner }
     }
 
@@ -28,9 +26,28 @@ impl Chain {
         }
         is_full
     }
+}
 
-    pub fn finish(&mut self, events: &mut Vec<Event>) {
+impl Chain for NfcChain {
+    fn process(&mut self, mut input: Input, events: &mut Vec<Event>) {
+        while self.advance(&mut input, events) {}
+    }
+
+    fn finish(&mut self, events: &mut Vec<Event>) {
         self.front_end.finish(&mut self.baseband);
         self.scanner.process(&mut self.baseband, true, events);
+    }
+
+    fn samples(&self) -> u64 {
+        self.front_end.samples()
+    }
+
+    fn unusable_values(&self) -> u64 {
+        self.front_end.blocks.mended
+    }
+
+    fn resumed(&self) -> Box<dyn Chain> {
+        let (front_end, scanner) = (self.front_end.restarted(), self.scanner.resumed());
+        Box::new(Self { front_end, baseband: Baseband::default(), scanner })
     }
 }

@@ -1,20 +1,18 @@
 //! The streaming receiver.
 
+mod bank;
 mod chain;
 mod checker;
 mod scanner;
 pub mod split;
 
-pub use checker::{FrameChecker, air_time};
+pub use checker::FrameChecker;
 
-use super::msip;
+use self::chain::NfcChain;
 use crate::phy::frontend::Input;
+use crate::phy::table::TECHNOLOGIES;
+use crate::phy::technology::{Chain, Demodulation};
 use crate::{Band, Complex32, Details, Encoding, Event, Gap, Layout, RateTooLow, SampleRate, Skip};
-
-enum Chain {
-    Nfc(Box<chain::Chain>),
-    Msip(Box<msip::Scanner>),
-}
 
 /// Turns samples into frames and field changes, with no hints about what they hold.
 ///
@@ -23,7 +21,7 @@ enum Chain {
 pub struct Receiver {
     rate: SampleRate,
     layout: Layout,
-    chain: Chain,
+    chain: Box<dyn Chain>,
     /// The stream index of the first sample since the last skip.
     origin: u64,
     /// Unusable values before the last skip.
@@ -38,8 +36,7 @@ impl Receiver {
 
     /// A receiver that also reports `details`.
     pub fn with_details(rate: SampleRate, layout: Layout, details: Details) -> Self {
-        let chain = chain::Chain::new(rate, layout, details);
-        Self { rate, layout, chain: Chain::Nfc(Box::new(chain)), origin: 0, mended: 0 }
+        Self { rate, layout, chain: Box::new(NfcChain::new(rate, layout, details)), origin: 0, mended: 0 }
     }
 
     /// A receiver for the technologies of `band`, unless `rate` is too low for them.
@@ -49,10 +46,14 @@ impl Receiver {
         layout: Layout,
         details: Details,
     ) -> Result<Self, RateTooLow> {
-        match band {
-            Band::Nfc => Ok(Self::with_details(rate, layout, details)),
-            Band::Msip => Self::msip_with_details(rate, layout, details),
-        }
+        band.check_rate(rate)?;
+        let mut technologies = TECHNOLOGIES.iter().filter(|technology| technology.tech().band() == band);
+        Ok(match technologies.next().map(|technology| technology.demodulation()) {
+            Some(Demodulation::Own(chain)) => {
+                Self { rate, layout, chain: chain(rate, layout, details), origin: 0, mended: 0 }
+            }
+            _ => Self::with_details(rate, layout, details),
+        })
     }
 
     /// A receiver for MSIP-1 in place of NFC.
@@ -62,14 +63,7 @@ impl Receiver {
 
     /// A receiver for MSIP-1 that also reports `details`. A waveform ends after 262,144 samples.
     pub fn msip_with_details(rate: SampleRate, layout: Layout, details: Details) -> Result<Self, RateTooLow> {
-        Band::Msip.check_rate(rate)?;
-        Ok(Self {
-            rate,
-            layout,
-            chain: Chain::Msip(Box::new(msip::Scanner::new(rate, layout, details))),
-            origin: 0,
-            mended: 0,
-        })
+        Self::for_band(Band::Msip, rate, layout, details)
     }
 
     /// Takes the next values, in any units, and returns the events that they complete.
@@ -83,12 +77,9 @@ impl Receiver {
         self.take(Input::Stored(encoding, bytes))
     }
 
-    fn take(&mut self, mut input: Input) -> Vec<Event> {
+    fn take(&mut self, input: Input) -> Vec<Event> {
         let mut events = Vec::new();
-        match &mut self.chain {
-            Chain::Nfc(chain) => while chain.advance(&mut input, &mut events) {},
-            Chain::Msip(scanner) => scanner.process(input, &mut events),
-        }
+        self.chain.process(input, &mut events);
         self.dated(events)
     }
 
@@ -104,17 +95,10 @@ impl Receiver {
     /// the samples were lost. No frame reaches across, and later times include the missing samples.
     pub fn skip(&mut self, skip: Skip) -> Vec<Event> {
         let mut events = self.drain();
-        let (rate, layout) = (self.rate, self.layout);
-        let (samples, chain) = match &self.chain {
-            Chain::Nfc(chain) => (
-                chain.front_end.samples(),
-                Chain::Nfc(Box::new(chain::Chain::around(chain.scanner.resumed(), rate, layout))),
-            ),
-            Chain::Msip(scanner) => (scanner.samples(), Chain::Msip(Box::new(scanner.resumed()))),
-        };
-        let start = self.origin.saturating_add(samples);
+        let start = self.origin.saturating_add(self.chain.samples());
         let origin = start.saturating_add(skip.samples());
-        *self = Self { rate, layout, chain, origin, mended: self.unusable_values() };
+        (self.origin, self.mended) = (origin, self.unusable_values());
+        self.chain = self.chain.resumed();
         if !matches!(skip, Skip::Idle(_)) {
             let [start, end] = [start, origin].map(|index| self.rate.duration_of(index));
             events.push(Event::Gap(Gap {
@@ -129,11 +113,7 @@ impl Receiver {
 
     /// How many values so far were NaN, infinite or beyond 10^12. Each was replaced by the one before it.
     pub fn unusable_values(&self) -> u64 {
-        self.mended
-            + match &self.chain {
-                Chain::Nfc(chain) => chain.front_end.blocks.mended,
-                Chain::Msip(scanner) => scanner.blocks.mended,
-            }
+        self.mended + self.chain.unusable_values()
     }
 
     /// Ends the stream and returns the events that were still open.
@@ -143,10 +123,7 @@ impl Receiver {
 
     fn drain(&mut self) -> Vec<Event> {
         let mut events = Vec::new();
-        match &mut self.chain {
-            Chain::Nfc(chain) => chain.finish(&mut events),
-            Chain::Msip(scanner) => scanner.finish(&mut events),
-        }
+        self.chain.finish(&mut events);
         self.dated(events)
     }
 

@@ -1,14 +1,13 @@
 //! Walks the baseband, runs the demodulators where the burst detector raises an alarm, and picks among their readings.
 
+use super::bank::Bank;
 use crate::frame::{Cycles, delays};
 use crate::phy::demod::{Candidate, Proof, SearchWindow};
-use crate::phy::detect::{
-    AlarmLimiter, BurstDetector, Detection, FieldTracker, MEMORY_SPANS, SPAN, WorkLimiter,
-};
+use crate::phy::detect::{AlarmLimiter, BurstDetector, Detection, FieldTracker, MEMORY_SPANS, SPAN};
 use crate::phy::filter::Signal;
 use crate::phy::frontend::{Baseband, SAMPLE};
 use crate::phy::measure::Inspector;
-use crate::phy::{a, b, f, v};
+use crate::phy::table::technology_of;
 use crate::{Event, Fault, FieldChange, Tech};
 
 /// Signal kept in hand beyond the burst detector. Most frames fit, and so are demodulated once.
@@ -20,18 +19,16 @@ const LONGEST_FRAME: Cycles = Cycles::from_micros(500_000.0);
 /// Signal kept behind the burst detector, for demodulators that look back for a frame's start.
 const LOOKBACK: Cycles = Cycles::from_micros(2_500.0);
 /// A reply that is due is looked for this far on each side of its time, alarm or not.
-const PUNCTUAL: Cycles = Cycles(2.0 * SPAN.0);
+const DUE_MARGIN: Cycles = Cycles(2.0 * SPAN.0);
 
 /// A frame with no CRC is known to be whole only if the capture holds this much on both sides of it.
 const IDLE: Cycles = Cycles::from_micros(25.0);
-
-const DEMODULATORS: usize = 8;
 
 const _: () =
     assert!(LOOKAHEAD.0 >= SPAN.0 * MEMORY_SPANS as f64, "priming the burst detector reads this far");
 
 /// An alarm that has yet to be looked into.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 struct Search {
     from: Cycles,
     to: Cycles,
@@ -41,42 +38,58 @@ struct Search {
     power: Option<f32>,
 }
 
-/// All that decides a scanner's further events, beside the signal and its field tracker.
-#[derive(PartialEq)]
+/// All that decides a scanner's further events, beside the signal and the field tracker. Threads compare it whole.
+#[derive(Clone, Default, PartialEq)]
 pub struct State {
     detector: BurstDetector,
-    sessions: (a::Session, f::Session),
-    /// What has been searched, and what is clear.
-    times: [Cycles; 2],
-    due: Option<(Tech, Cycles)>,
-    budgets: [WorkLimiter; DEMODULATORS],
-    patience: AlarmLimiter,
-    dc_jumps: Vec<Cycles>,
-}
-
-/// Turns baseband into events, in order of time.
-#[derive(Default)]
-pub struct Scanner {
-    inspector: Inspector,
-    detector: BurstDetector,
-    /// Where the burst detector began, once it has.
-    started: Option<Cycles>,
-    pub field: FieldTracker,
-    nfc_a: a::Session,
-    nfc_f: f::Session,
+    alarms: AlarmLimiter,
+    bank: Bank,
     /// Frame starts before this time have been searched for.
     searched: Cycles,
-    /// The signal has been outlined up to this time.
-    outlined: Cycles,
     /// The end of the last good frame.
     clear: Cycles,
     /// When the reply to it would start.
     due: Option<(Tech, Cycles)>,
-    budgets: [WorkLimiter; DEMODULATORS],
-    patience: AlarmLimiter,
-    inquiry: Option<Search>,
-    /// A damaged frame, kept back in case it is a misreading that covers a good one.
-    doubtful: Option<Candidate>,
+    search: Option<Search>,
+    /// A damaged frame, held back in case it is a misreading that covers a good one.
+    held: Option<Candidate>,
+    /// The jumps in the estimate of the DC spike that the burst detector has yet to pass.
+    dc_jumps: Vec<Cycles>,
+}
+
+impl State {
+    /// Drops what can no longer matter when no frame can start before `horizon`, so that two states with
+    /// different pasts become equal. Leaving a field out here costs time, and cannot change an event.
+    fn forget_before(&mut self, horizon: Cycles) {
+        let now = self.detector.position();
+        self.alarms = self.alarms.as_of(now);
+        self.bank.forget(horizon, now);
+        (self.searched, self.clear) = (self.searched.max(horizon), self.clear.max(horizon));
+        self.due.take_if(|(_, due)| *due <= horizon);
+    }
+
+    /// Whether the next span is beside a jump in the DC estimate, which the phase tracker spreads.
+    fn is_at_dc_jump(&mut self) -> bool {
+        if self.dc_jumps.is_empty() {
+            return false;
+        }
+        let now = self.detector.position();
+        self.dc_jumps.retain(|&jump| jump + SPAN * 2.0 > now);
+        self.dc_jumps.first().is_some_and(|&jump| jump < now + SPAN)
+    }
+}
+
+/// Turns baseband into events, in order of time. Whatever it learns from the signal belongs in [`State`].
+#[derive(Default)]
+pub struct Scanner {
+    state: State,
+    /// Its memory is too long for threads to agree on, so it is replayed instead.
+    pub field: FieldTracker,
+    inspector: Inspector,
+    /// Where the burst detector began, once it has.
+    started: Option<Cycles>,
+    /// The signal has been outlined up to this time.
+    outlined: Cycles,
 }
 
 impl Scanner {
@@ -87,73 +100,67 @@ impl Scanner {
     /// A scanner for a part of a stream, whose baseband starts at this sample.
     pub fn for_part(inspector: Inspector, first: u64) -> Self {
         let mut scanner = Self { field: FieldTracker::logging(), ..Self::new(inspector) };
-        scanner.detector.skip_to(SAMPLE * first as f64);
+        scanner.state.detector.skip_to(SAMPLE * first as f64);
         scanner
     }
 
-    /// The state, less what is too old to matter, unless a frame is pending or the signal behind the burst detector is too short.
-    pub fn state(&self, baseband: &Baseband) -> Option<State> {
-        let horizon = self.detector.position() - LOOKBACK;
+    /// The state, less what is too old to matter, unless a frame is pending or the signal behind the burst
+    /// detector is too short.
+    pub fn state(&self) -> Option<State> {
+        let horizon = self.state.detector.position() - LOOKBACK;
         // The phase tracker needs some spans to settle.
         let is_settled = horizon > self.started? + SPAN * 4.0;
-        (is_settled && self.inquiry.is_none() && self.doubtful.is_none()).then(|| {
-            let mut sessions = (self.nfc_a.clone(), self.nfc_f.clone());
-            sessions.0.forget_before(horizon);
-            sessions.1.forget_before(horizon);
-            State {
-                detector: self.detector.clone(),
-                sessions,
-                times: [self.searched, self.clear].map(|time| time.max(horizon)),
-                due: self.due.filter(|&(_, due)| due > horizon),
-                budgets: self.budgets.map(|budget| budget.as_of(self.detector.position())),
-                patience: self.patience.as_of(self.detector.position()),
-                dc_jumps: baseband.dc_jumps.clone(),
-            }
+        (is_settled && self.state.search.is_none() && self.state.held.is_none()).then(|| {
+            let mut state = self.state.clone();
+            state.forget_before(horizon);
+            state
         })
     }
 
     /// A scanner for the samples after a skip.
     pub fn resumed(&self) -> Self {
-        Self { nfc_a: self.nfc_a.resumed(), ..Self::new(self.inspector) }
+        Self {
+            state: State { bank: self.state.bank.resumed(), ..State::default() },
+            ..Self::new(self.inspector)
+        }
     }
 
     /// Appends the events that `baseband` settles and drops the samples that are done with.
     /// `ended` says that no more will come.
     pub fn process(&mut self, baseband: &mut Baseband, ended: bool, events: &mut Vec<Event>) {
+        self.state.dc_jumps.append(&mut baseband.dc_jumps);
         if !baseband.summarise() && !ended {
             return;
         }
-        let mut dc_jumps = std::mem::take(&mut baseband.dc_jumps);
         let signal = Signal::new(baseband);
         self.inspector.outline(&signal, &mut self.outlined, ended, events);
         let margin = if ended { SPAN } else { LOOKAHEAD };
-        while self.inquiry.is_none_or(|inquiry| self.settle(inquiry, &signal, ended, events))
-            && self.detector.position() + margin <= signal.end()
+        while self.state.search.is_none_or(|search| self.settle(search, &signal, ended, events))
+            && self.state.detector.position() + margin <= signal.end()
         {
             if self.started.is_none() {
-                self.started = Some(self.detector.position());
-                self.detector.prime(&signal);
+                self.started = Some(self.state.detector.position());
+                self.state.detector.prime(&signal);
             }
-            // The phase tracker spreads a jump over the spans beside it.
-            if !dc_jumps.is_empty() {
-                dc_jumps.retain(|&jump| jump + SPAN * 2.0 > self.detector.position());
-            }
-            if dc_jumps.first().is_some_and(|&jump| jump < self.detector.position() + SPAN) {
+            if self.state.is_at_dc_jump() {
                 self.field.restart();
             }
             let detection = self.detect(&signal, events);
             let overdue = self
+                .state
                 .due
-                .map(|(_, due)| due - PUNCTUAL)
-                .filter(|&from| (from..from + SPAN).contains(&(detection.at - PUNCTUAL)));
-            let earliest =
-                [detection.alarm.filter(|_| self.patience.allows(detection.at, detection.power)), overdue]
-                    .into_iter()
-                    .flatten()
-                    .reduce(Cycles::min);
-            if let Some(earliest) = earliest.filter(|_| detection.at + SPAN > self.searched) {
-                let from = self.searched.max(earliest);
-                self.inquiry = Some(Search {
+                .map(|(_, due)| due - DUE_MARGIN)
+                .filter(|&from| (from..from + SPAN).contains(&(detection.at - DUE_MARGIN)));
+            let earliest = [
+                detection.alarm.filter(|_| self.state.alarms.allows(detection.at, detection.power)),
+                overdue,
+            ]
+            .into_iter()
+            .flatten()
+            .reduce(Cycles::min);
+            if let Some(earliest) = earliest.filter(|_| detection.at + SPAN > self.state.searched) {
+                let from = self.state.searched.max(earliest);
+                self.state.search = Some(Search {
                     from,
                     to: detection.at + SPAN * 2.0,
                     wait_for: from,
@@ -162,23 +169,22 @@ impl Scanner {
             }
         }
         if ended {
-            self.release_doubtful(events);
+            self.release_held(events);
         }
-        baseband.dc_jumps = dc_jumps;
         // Moving the rest down costs less the less often it is done.
-        baseband.discard_before(self.detector.position() - LOOKBACK, LOOKAHEAD * 4.0);
+        baseband.discard_before(self.state.detector.position() - LOOKBACK, LOOKAHEAD * 4.0);
     }
 
     /// Drops all of `baseband` that is done with.
     pub fn trim(&self, baseband: &mut Baseband) {
-        baseband.discard_before(self.detector.position() - LOOKBACK, Cycles(0.0));
+        baseband.discard_before(self.state.detector.position() - LOOKBACK, Cycles(0.0));
     }
 
     #[inline]
     fn detect(&mut self, signal: &Signal, events: &mut Vec<Event>) -> Detection {
-        let detection = self.detector.detect(signal);
-        if self.doubtful.as_ref().is_some_and(|frame| frame.end() < detection.at) {
-            self.release_doubtful(events);
+        let detection = self.state.detector.detect(signal);
+        if self.state.held.as_ref().is_some_and(|frame| frame.end() < detection.at) {
+            self.release_held(events);
         }
         if let Some(change) = self.field.update(signal, &detection) {
             self.report_field(change, events);
@@ -186,119 +192,98 @@ impl Scanner {
         detection
     }
 
-    /// Returns false if the inquiry needs more signal first.
-    fn settle(&mut self, inquiry: Search, signal: &Signal, ended: bool, events: &mut Vec<Event>) -> bool {
-        let Search { from, to, wait_for, power } = inquiry;
+    /// Returns false if the search needs more signal first.
+    fn settle(&mut self, search: Search, signal: &Signal, ended: bool, events: &mut Vec<Event>) -> bool {
+        let Search { from, to, wait_for, power } = search;
         if !ended && signal.end() < wait_for {
             return false;
         }
         let seen = signal.end() - from;
-        let noise = self.detector.noise(signal);
+        let noise = self.state.detector.noise(signal);
         signal.begin_attempt(ended || seen >= LONGEST_FRAME, noise.spurs);
-        let due = self.due.filter(|&(_, due)| (from - SPAN..to + SPAN).contains(&due));
+        let due = self.state.due.filter(|&(_, due)| (from - SPAN..to + SPAN).contains(&due));
         let (finest, may_repair) = (self.inspector.resolution * 2.0, self.inspector.details.repair);
-        let reading = self.demodulate(&SearchWindow {
+        let reading = self.state.bank.demodulate(&SearchWindow {
             signal,
             noise,
             from,
             to,
-            clear: self.clear,
+            clear: self.state.clear,
             due,
             finest,
             may_repair,
         });
         if signal.must_retry() {
             let wait_for = signal.end() + (seen * 4.0).min(LONGEST_WAIT);
-            self.inquiry = Some(Search { wait_for, ..inquiry });
+            self.state.search = Some(Search { wait_for, ..search });
             return false;
         }
         if let Some(start) = reading.as_ref().map(Candidate::start).filter(|&start| start > to) {
             // One demodulator has seen further than the search window, and the others must get their say.
-            let wider = *self.inquiry.insert(Search { to: start + SPAN, ..inquiry });
+            let wider = *self.state.search.insert(Search { to: start + SPAN, ..search });
             return self.settle(wider, signal, ended, events);
         }
-        (self.inquiry, self.searched) = (None, to);
+        (self.state.search, self.state.searched) = (None, to);
         if reading.as_ref().is_none_or(|reading| reading.proof == Proof::Failed) {
-            self.patience.charge(self.detector.position(), power);
+            self.state.alarms.charge(self.state.detector.position(), power);
         }
         if let Some(mut reading) = reading {
             let at_the_edge = reading.start() < IDLE || reading.end() + IDLE > signal.end();
             if reading.proof == Proof::Form && at_the_edge {
                 reading.distrust(Fault::Framing);
             }
-            self.inspector.inspect(signal, &noise, &mut reading.reception);
+            self.inspector.inspect(
+                signal,
+                &noise,
+                technology_of(&reading.reception.frame),
+                &mut reading.reception,
+            );
             self.accept(signal, reading, events);
         }
         true
     }
 
-    /// The modes that are quickest to rule out come first, since a good CRC ends the search.
-    fn demodulate(&mut self, window: &SearchWindow) -> Option<Candidate> {
-        let demodulators: [&dyn Fn() -> Option<Candidate>; DEMODULATORS] = [
-            &|| f::demodulate(window, &self.nfc_f),
-            &|| a::miller::demodulate(window, &self.nfc_a),
-            &|| v::poller::demodulate(window),
-            &|| b::poller::demodulate(window),
-            &|| v::listener::demodulate(window),
-            &|| b::listener::demodulate(window),
-            &|| a::bpsk::demodulate(window),
-            &|| a::manchester::demodulate(window, &self.nfc_a),
-        ];
-        let (signal, now) = (window.signal, window.to);
-        let allowed = demodulators.iter().zip(&mut self.budgets).filter(|(_, budget)| budget.allows(now));
-        Candidate::best(allowed.take_while(|_| !signal.must_retry()).map(|(demodulate, budget)| {
-            signal.take_reach();
-            let reading = demodulate().filter(|reading| reading.start() >= window.clear);
-            if !signal.must_retry() && reading.as_ref().is_none_or(|reading| reading.proof == Proof::Failed) {
-                budget.charge(now, signal.take_reach());
-            }
-            reading
-        }))
-    }
-
     fn accept(&mut self, signal: &Signal, reading: Candidate, events: &mut Vec<Event>) {
-        match &self.doubtful {
-            Some(earlier) if earlier.end() < reading.start() => self.release_doubtful(events),
+        match &self.state.held {
+            Some(earlier) if earlier.end() < reading.start() => self.release_held(events),
             Some(earlier) if !reading.displaces(earlier) => return,
-            _ => self.doubtful = None,
+            _ => self.state.held = None,
         }
-        while self.detector.position() + SPAN <= reading.start() {
+        while self.state.detector.position() + SPAN <= reading.start() {
             self.detect(signal, events);
         }
         if reading.proof == Proof::Failed {
-            self.doubtful = Some(reading);
+            self.state.held = Some(reading);
         } else {
-            (self.clear, self.searched) = (reading.end(), reading.end());
-            self.detector.skip_to(reading.end());
-            self.patience = AlarmLimiter::default();
+            (self.state.clear, self.state.searched) = (reading.end(), reading.end());
+            self.state.detector.skip_to(reading.end());
+            self.state.alarms = AlarmLimiter::default();
             let frame = &reading.reception.frame;
-            self.due = delays::reply_due(frame).map(|delay| (frame.tech, reading.end() + delay));
+            self.state.due = delays::reply_due(frame).map(|delay| (frame.tech, reading.end() + delay));
             self.report_frame(reading, events);
         }
     }
 
-    fn release_doubtful(&mut self, events: &mut Vec<Event>) {
-        if let Some(reading) = self.doubtful.take() {
+    fn release_held(&mut self, events: &mut Vec<Event>) {
+        if let Some(reading) = self.state.held.take() {
             self.report_frame(reading, events);
         }
     }
 
     fn report_frame(&mut self, mut reading: Candidate, events: &mut Vec<Event>) {
-        self.nfc_a.note_frame(&reading.reception);
-        self.nfc_f.note_frame(&mut reading);
+        self.state.bank.note_frame(&mut reading);
         events.push(Event::Frame(reading.reception));
     }
 
     fn report_field(&mut self, change: FieldChange, events: &mut Vec<Event>) {
-        if self.doubtful.as_ref().is_some_and(|frame| frame.reception.start < change.at) {
+        if self.state.held.as_ref().is_some_and(|frame| frame.reception.start < change.at) {
             if change.on {
                 // Nothing is sent before there is a field, so that was a misreading of its edge.
-                self.doubtful = None;
+                self.state.held = None;
             }
-            self.release_doubtful(events);
+            self.release_held(events);
         }
-        self.nfc_a = a::Session::default();
-        self.nfc_f.note_field(change);
+        self.state.bank.note_field(change);
         events.push(Event::Field(change));
     }
 }

@@ -7,10 +7,11 @@
 
 use nfcscope_dsp::{CarrierSearch, Mixer, Tuning};
 
-use super::chain::Chain;
+use super::chain::NfcChain;
 use super::scanner::{Scanner, State};
 use crate::phy::frontend::{Baseband, Blocks, FrontEnd, Input, Tuner};
 use crate::phy::measure::Inspector;
+use crate::phy::technology::Chain;
 use crate::{Details, Event, Layout, SampleRate, Seconds};
 
 /// When a part first notes its state, and by what factor the time to each further note grows.
@@ -89,7 +90,7 @@ struct Note {
 
 /// A receiver for the samples of one plan.
 pub struct Part {
-    chain: Chain,
+    chain: NfcChain,
     events: Vec<Event>,
     notes: Vec<Note>,
     first: u64,
@@ -108,7 +109,7 @@ impl Part {
         let first = if plan.samples.start > 0 { front_end.start_at(plan.samples.start) } else { 0 };
         let scanner = Scanner::for_part(Inspector::new(rate, details), first);
         baseband.copy(&Baseband::starting_at(first));
-        let chain = Chain { front_end, baseband, scanner };
+        let chain = NfcChain { front_end, baseband, scanner };
         Self {
             chain,
             events: Vec::new(),
@@ -120,10 +121,10 @@ impl Part {
 
     pub fn process(&mut self, mut input: Input) {
         while self.chain.advance(&mut input, &mut self.events) {
-            let Chain { front_end, baseband, scanner } = &self.chain;
+            let NfcChain { front_end, scanner, .. } = &self.chain;
             let sample = front_end.samples();
             if (sample - self.first) as f64 >= self.due
-                && let Some(state) = scanner.state(baseband)
+                && let Some(state) = scanner.state()
             {
                 self.due = GROWTH * (sample - self.first) as f64;
                 let (events, detections, mended) =
@@ -135,7 +136,7 @@ impl Part {
 
     /// Keeps only the signal that is still needed, since it may have to wait for its turn, and returns the memory for the next part.
     pub fn rest(&mut self) -> Baseband {
-        let Chain { baseband, scanner, .. } = &mut self.chain;
+        let NfcChain { baseband, scanner, .. } = &mut self.chain;
         let mut kept = Baseband::default();
         scanner.trim(baseband);
         kept.copy(baseband);
@@ -145,13 +146,13 @@ impl Part {
 
 /// The true receiver.
 pub struct Joiner {
-    chain: Chain,
+    chain: NfcChain,
     part: Option<Part>,
 }
 
 impl Joiner {
     pub fn new(rate: SampleRate, layout: Layout, details: Details) -> Self {
-        Self { chain: Chain::new(rate, layout, details), part: None }
+        Self { chain: NfcChain::new(rate, layout, details), part: None }
     }
 
     /// Turns to the next plan. `part` has received all of its samples, unless they could not be read.
@@ -171,16 +172,16 @@ impl Joiner {
     }
 
     fn take_over(&mut self, events: &mut Vec<Event>) -> Option<()> {
-        let (Chain { front_end, baseband, scanner }, part) = (&self.chain, self.part.as_mut()?);
+        let (NfcChain { front_end, scanner, .. }, part) = (&self.chain, self.part.as_mut()?);
         let note = part.notes.iter().find(|note| note.sample == front_end.samples())?;
-        if scanner.state(baseband)? != note.state {
+        if scanner.state()? != note.state {
             return None;
         }
         part.chain.scanner.field = part.chain.scanner.field.replayed(&scanner.field, note.detections)?;
         part.chain.front_end.blocks.mended += front_end.blocks.mended;
         part.chain.front_end.blocks.mended -= note.mended;
         events.extend(part.events.drain(note.events..));
-        let Chain { front_end, baseband, scanner } = self.part.take()?.chain;
+        let NfcChain { front_end, baseband, scanner } = self.part.take()?.chain;
         self.chain.baseband.copy(&baseband);
         (self.chain.front_end, self.chain.scanner) = (front_end, scanner);
         Some(())
@@ -188,7 +189,7 @@ impl Joiner {
 
     /// Ends the stream. Returns how many values in it were not usable numbers.
     pub fn finish(mut self, events: &mut Vec<Event>) -> u64 {
-        self.chain.finish(events);
-        self.chain.front_end.blocks.mended
+        Chain::finish(&mut self.chain, events);
+        self.chain.unusable_values()
     }
 }

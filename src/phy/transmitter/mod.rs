@@ -1,5 +1,6 @@
 //! The streaming modulator.
 
+mod error;
 mod script;
 mod transmission;
 
@@ -7,13 +8,14 @@ use std::iter::Peekable;
 use std::ops::Range;
 use std::vec::IntoIter;
 
+pub use error::ScriptError;
 use nfcscope_dsp::{Planar, Resampler};
 pub use script::{Field, Placed, Script};
-pub use transmission::{ScriptError, Start, Strength, Transmission};
+pub use transmission::{Start, Strength, Transmission, air_time};
 
-use super::msip;
 use crate::frame::sample_rate;
 use crate::phy::modulate::{Action, Pulses};
+use crate::phy::table::technology_of;
 use crate::{Complex32, SampleRate};
 
 /// Carrier cycles per block.
@@ -42,7 +44,8 @@ pub struct Transmitter {
 impl Transmitter {
     /// A transmitter that plays `script` once, at `rate`.
     pub fn new(script: Script, rate: SampleRate) -> Self {
-        let ticks = if script.is_msip() { i64::from(msip::TICKS) } else { 1 };
+        let ticks =
+            script.frames.first().map_or(1, |first| technology_of(&first.transmission.frame).ticks().into());
         let resampler = Resampler::new(sample_rate(1.0 / ticks as f64), rate, FILTER_SPAN);
         Self {
             remaining: 0..script.end() * ticks,
@@ -72,9 +75,9 @@ impl Transmitter {
             let start = span.start * ticks;
             let keying = transmission.keying();
             let place = |pulse: &Range<u32>| start + i64::from(pulse.start)..start + i64::from(pulse.end);
-            if keying.action == Action::Swing {
+            if let Action::Swing { high, .. } = keying.action {
                 self.sounding.push(Pulses::one(
-                    transmission.field() * (msip::HIGH - 1.0),
+                    transmission.field() * (high - 1.0),
                     keying.edge,
                     place(&(0..keying.end())),
                 ));

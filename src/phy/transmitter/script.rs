@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::transmission::{ScriptError, Start, Transmission};
+use super::{ScriptError, Start, Transmission};
 use crate::frame::Cycles;
 use crate::frame::delays::{self, FIELD_HOLD, T_ADT, T_ARFG};
 use crate::{Band, Complex32, Seconds};
