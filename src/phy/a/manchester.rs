@@ -17,20 +17,49 @@ use crate::phy::tone::Tone;
 use crate::phy::vector::Sidebands;
 use crate::{Fault, Status, Tech};
 
+/// Half a bit. Derived: fc/128 (NFCIP-1 9.3.2).
 const CHIP: Cycles = Cycles(64.0);
+/// Derived: fc/128 (NFCIP-1 9.3.2).
 const BIT: Cycles = Cycles(128.0);
-/// The next command is at least nine bits away (NFCIP-1 11.2.1.3).
-const CODE: Code = Code { tone: Tone::Fc16, chip: CHIP, lead: 5, silence: 6, patience: 14 };
+/// In bits.
+/// Derived: the next command is at least nine bits away (NFCIP-1 11.2.1.3). Empirical, for the lead and the fade:
+/// recordings.
+const CODE: Code = Code { tone: Tone::Fc16, chip: CHIP, lead: 5, silence: 6, fade: 14 };
 /// The chips before and in the start bit.
 const OPENING: [bool; 6] = [false, false, false, false, true, false];
-/// A weak subcarrier is summed for nearly the length of a SENS_RES.
+/// How long a weak subcarrier is summed. Derived: nearly the 19 bits of a SENS_RES.
 const WEAK_REACH: Cycles = Cycles(16.0 * BIT.0);
-/// The log-likelihood in favour of a start that is less than a chip from the frame delay.
+/// The log-likelihood in favour of a start that is on time. Empirical: sensitivity sweep.
 const ON_TIME: f32 = 8.0;
 /// The log-likelihood against two bits both being wrong at which parity is believed: 400 to 1.
+/// Empirical: endurance inputs.
 const CERTAIN_PAIR: f32 = 6.0;
-/// Starts and ends are tried if their log-likelihood is within this of the best.
+/// Starts and ends are tried if their log-likelihood is within this of the best. Empirical: recordings.
 const WORTH_TRYING: f32 = 17.0;
+/// How far from the frame delay a start is still on time, in chips. Empirical: sensitivity sweep.
+const ON_TIME_CHIPS: f64 = 0.75;
+/// The bits that every reply has. Derived: an ACK and its start bit.
+const SURE_BITS: usize = 5;
+/// How far off a weak reply's onset may be, in bits. Empirical: sensitivity sweep.
+const VAGUE_BITS: f64 = 8.0;
+/// The share of the best contrast at which the clock half a bit away is tried too. Empirical: recordings.
+const OTHER_CLOCK: f32 = 0.8;
+/// The log-likelihood against a start bit that reads as a zero. Empirical: sensitivity sweep.
+const WRONG_START_BIT: f32 = 6.0;
+/// How many starts, and how many ends, are tried. Empirical: recordings.
+const MOST_POSITIONS: usize = 6;
+/// The log-likelihood in favour of the very reply that the command calls for. Empirical: sensitivity sweep.
+const AS_EXPECTED: f32 = 10.0;
+/// The same for whole bytes that pass their checks but have no CRC. Empirical: recordings.
+const WELL_FORMED: f32 = 7.0;
+/// The same for any whole bytes. Empirical: recordings.
+const WHOLE_BYTES: f32 = 4.0;
+/// The least and the most that one bit's subcarrier counts for, as soft values. Empirical: synthesised frames.
+const KEYED_RANGE: [f32; 2] = [-0.5, 1.2];
+/// The least mean of those over a reply. Empirical: recordings.
+const LEAST_KEYED: f32 = 0.5;
+/// The least share of an ACK's power that is in its subcarrier. Empirical: endurance inputs.
+const LEAST_SUBCARRIER: f32 = 0.2;
 
 pub fn modulate(bits: &[bool]) -> Keying {
     let mut keying = Keying::new(Action::Load, LOAD_EDGE);
@@ -63,17 +92,17 @@ pub fn demodulate(window: &SearchWindow, session: &Session) -> Option<Candidate>
 }
 
 fn on_subcarrier(window: &SearchWindow, session: &Session) -> Option<Candidate> {
-    let found = onset(window, BIT * 5.0, WEAK_REACH);
+    let found = onset(window, BIT * SURE_BITS as f64, WEAK_REACH);
     // A weak reply's onset is uncertain by several bits, and the command's frame delay is not.
     let is_vague = |due: &Cycles| {
-        found.is_none_or(|found| found.reach == WEAK_REACH && (found.at - *due).0.abs() < 8.0 * BIT.0)
+        found.is_none_or(|found| found.reach == WEAK_REACH && (found.at - *due).0.abs() < VAGUE_BITS * BIT.0)
     };
     let onset =
         window.due(Tech::A).filter(is_vague).and_then(|due| onset_at(window, due, WEAK_REACH)).or(found)?;
     let read = |first: Cycles| {
         delimit(window, &ook::demodulate(window.signal, &CODE, first, onset.density), session)
     };
-    let (likelier, other) = bit_clocks(window, onset.at, (onset.reach / BIT) as usize + 5);
+    let (likelier, other) = bit_clocks(window, onset.at, (onset.reach / BIT) as usize + SURE_BITS);
     match read(likelier) {
         Some(reading) if reading.proof > Proof::Failed => Some(reading),
         reading => Candidate::best([reading, other.and_then(read)]),
@@ -103,7 +132,7 @@ fn bit_clocks(window: &SearchWindow, near: Cycles, bits: usize) -> (Cycles, Opti
     let between = 0.5 * (after - before) / (peak - before.min(after)).max(f32::MIN_POSITIVE);
     let at = first + step * (best as f64 + f64::from(between));
     let other = if at > near { at - CHIP } else { at + CHIP };
-    (at, (opposite > 0.8 * peak).then_some(other))
+    (at, (opposite > OTHER_CLOCK * peak).then_some(other))
 }
 
 /// Picks the frame's first and last bit. Neither is marked on the air, so the likelihood that each
@@ -111,10 +140,11 @@ fn bit_clocks(window: &SearchWindow, near: Cycles, bits: usize) -> (Cycles, Opti
 fn delimit(window: &SearchWindow, bits: &[Bit], session: &Session) -> Option<Candidate> {
     let mut sums = vec![0.0];
     bits.iter().for_each(|bit| sums.push(sums[sums.len() - 1] + bit.presence));
-    let is_on_time =
-        |start: usize| window.due(Tech::A).is_some_and(|due| (bits[start].at - due).0.abs() < 0.75 * CHIP.0);
+    let is_on_time = |start: usize| {
+        window.due(Tech::A).is_some_and(|due| (bits[start].at - due).0.abs() < ON_TIME_CHIPS * CHIP.0)
+    };
     let start_bit = |start: usize| {
-        ON_TIME * f32::from(is_on_time(start)) - if bits[start].soft > 0.0 { 0.0 } else { 6.0 }
+        ON_TIME * f32::from(is_on_time(start)) - if bits[start].soft > 0.0 { 0.0 } else { WRONG_START_BIT }
     };
     let starts =
         plausible((0..bits.len().min(2 * CODE.lead)).map(|start| (start, start_bit(start) - sums[start])));
@@ -126,9 +156,9 @@ fn delimit(window: &SearchWindow, bits: &[Bit], session: &Session) -> Option<Can
         let whole_bytes = reading.reception.frame.bits.is_multiple_of(8);
         let bonus = match reading.proof {
             Proof::Crc => 2.0 * WORTH_TRYING,
-            _ if reading.is_expected => 10.0,
-            Proof::Form if whole_bytes => 7.0,
-            _ if whole_bytes => 4.0,
+            _ if reading.is_expected => AS_EXPECTED,
+            Proof::Form if whole_bytes => WELL_FORMED,
+            _ if whole_bytes => WHOLE_BYTES,
             _ => 0.0,
         };
         reading.is_plausible().then_some((odds + bonus, reading))
@@ -142,7 +172,7 @@ fn plausible(positions: impl Iterator<Item = (usize, f32)> + Clone) -> Vec<(usiz
     let mut near: Vec<_> =
         positions.map(|(at, odds)| (at, odds - best)).filter(|(_, odds)| *odds > -WORTH_TRYING).collect();
     near.sort_by(|a, b| b.1.total_cmp(&a.1));
-    near.truncate(6);
+    near.truncate(MOST_POSITIONS);
     near
 }
 
@@ -152,15 +182,16 @@ fn judge(window: &SearchWindow, bits: &[Bit], session: &Session) -> Option<Candi
     let last = data.last()?;
     // A step in the level puts all of its subcarrier into one bit, and a slope the same into every chip.
     let clean = || bits.iter().filter(|bit| !bit.both);
-    let keyed: f32 = clean().map(|bit| (bit.subcarrier * bit.soft.signum()).clamp(-0.5, 1.2)).sum();
-    if keyed <= 0.5 * clean().count() as f32 {
+    let keyed: f32 =
+        clean().map(|bit| (bit.subcarrier * bit.soft.signum()).clamp(KEYED_RANGE[0], KEYED_RANGE[1])).sum();
+    if keyed <= LEAST_KEYED * clean().count() as f32 {
         return None;
     }
     let snr_db = if data.len() < BYTE {
         // A command's pauses have a little at the subcarrier too, but a great deal more in the mean.
         let (on, all) = clean()
             .fold((0.0, 0.0), |(on, all), bit| (on + (bit.chips[0] - bit.chips[1]).power(), all + bit.power));
-        if on < 0.2 * all {
+        if on < LEAST_SUBCARRIER * all {
             return None;
         }
         steady_snr_db(clean())

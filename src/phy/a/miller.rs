@@ -10,19 +10,38 @@
 use super::Session;
 use crate::BitRate;
 use crate::frame::Cycles;
+use crate::phy::demod::timing::{TimingLoop, early_late};
 use crate::phy::demod::{Candidate, Measures, SearchWindow, SnrEstimator};
 use crate::phy::filter::{RunningSum, Signal, peak};
 use crate::phy::frontend::CELL;
 use crate::phy::modulate::{Action, Keying, field_edge};
 
 const RATES: [BitRate; 4] = [BitRate::Kbps106, BitRate::Kbps212, BitRate::Kbps424, BitRate::Kbps848];
-/// The least depth of a pause, as a share of the carrier. ISO 14443-2 lets 60 % remain at 848 kbps.
+/// The least depth of a pause, as a share of the carrier. Derived: ISO 14443-2 lets 60 % remain at 848 kbps.
 const LEAST_DEPTH: f32 = 0.35;
-/// The least that pauses of that depth take off the mean level.
+/// The least that pauses take off the mean level, as a share of it.
+/// Derived: that depth for 9/32 of a bit in every one and a half.
 const LEAST_DIP: f32 = 0.06;
-/// Half bits without a pause that end a frame. Inside one there are three at most.
+/// Half bits without a pause that end a frame. Derived: inside one there are three at most.
 const IDLE_CHIPS: usize = 8;
-const TIMING_GAIN: f64 = 0.15;
+/// The bit clock, updated at each pause by the early-late gate. Empirical: recordings.
+const TIMING: TimingLoop = TimingLoop::new(0.15, 1.0, 0.0405);
+/// Half bits of pause in a row that mean that the field is off. Derived: the code never has two.
+const FIELD_OFF_CHIPS: usize = 4;
+/// The faintest carrier, in deviations of the noise. Empirical: sensitivity sweep.
+const LEAST_CARRIER: f32 = 5.0;
+/// The least depth of the first pause, in deviations of the noise. Empirical: recordings.
+const SIGNIFICANT: f32 = 3.5;
+/// The half bits before the first pause that must be quiet. Derived: twice the longest gap inside a frame.
+const QUIET_CHIPS: u32 = 6;
+/// The most that those may dip, as a share of the pause's depth. Empirical: recordings.
+const QUIET: f32 = 0.6;
+/// The share by which each pause moves the depth that is expected. Empirical: recordings.
+const DEPTH_GAIN: f32 = 0.1;
+/// The share of the first pause's depth that the expected one stays above. Empirical: recordings.
+const LEAST_FADE: f32 = 0.5;
+/// The share by which each idle half bit moves the carrier's level. Empirical: endurance inputs.
+const LEVEL_GAIN: f32 = 0.15;
 
 /// The length of a pause in cycles: 2.5 µs at 106 kbps, the middle of t1's range (NFCIP-1 table 2),
 /// and within ISO 14443-2's ranges above.
@@ -47,7 +66,7 @@ pub fn modulate(bits: &[bool], rate: BitRate) -> Keying {
 pub fn demodulate(window: &SearchWindow, session: &Session) -> Option<Candidate> {
     let (step, reach) = (CELL, CELL * 2.0);
     let sums = RunningSum::level(window.signal, window.from - reach * 3.0, window.to + reach);
-    let faintest = 5.0 * window.noise.deviation(reach);
+    let faintest = LEAST_CARRIER * window.noise.deviation(reach);
     window.from.floor_to(step).up_to(window.to, step).find_map(|at| {
         let level = sums.level_over(at - reach * 2.0, reach * 1.5);
         let dips = sums.level_over(at, reach) < (1.0 - LEAST_DIP) * level && level > faintest;
@@ -77,14 +96,15 @@ impl<'a> Pauses<'a> {
     ) -> Option<Self> {
         let width = Cycles(pause(rate).into());
         let mut pauses = Self { signal: window.signal, rate, width, at: from, level, depth: 0.0 };
-        let least = (LEAST_DEPTH * level).max(3.5 * window.noise.deviation(width));
+        let least = (LEAST_DEPTH * level).max(SIGNIFICANT * window.noise.deviation(width));
         let near = from.up_to(to, width * 0.5).find(|&at| pauses.depth_at(at) > least)?;
         (pauses.at, pauses.depth) =
             peak(near - width * 0.25, near + width, width * 0.125, |at| pauses.depth_at(at));
         pauses.at += pauses.timing_error();
         // Anything like a pause just before means that this is the middle of something else.
         let chip = Cycles::bit(rate) * 0.5;
-        let quiet = (1..=6).all(|n| pauses.depth_at(pauses.at - chip * f64::from(n)) < 0.6 * pauses.depth);
+        let quiet = (1..=QUIET_CHIPS)
+            .all(|n| pauses.depth_at(pauses.at - chip * f64::from(n)) < QUIET * pauses.depth);
         quiet.then_some(pauses)
     }
 
@@ -93,28 +113,26 @@ impl<'a> Pauses<'a> {
     }
 
     fn timing_error(&self) -> Cycles {
-        let half = self.width * 0.5;
-        half * f64::from((self.depth_at(self.at + half) - self.depth_at(self.at - half)) / self.depth)
-            .clamp(-1.0, 1.0)
+        early_late(self.at, self.width, self.depth, |at| self.depth_at(at))
     }
 
     /// Each chip's time and soft value up to the end of the frame: 1 for a pause, -1 for none.
     fn chips(&mut self) -> Vec<(Cycles, f32)> {
         let mut chips = Vec::new();
-        let (mut idle, mut paused, least) = (0, 0, 0.5 * self.depth);
+        let (mut idle, mut paused, least) = (0, 0, LEAST_FADE * self.depth);
         while idle < IDLE_CHIPS {
             let depth = self.depth_at(self.at);
             let soft = 2.0 * depth / self.depth - 1.0;
             chips.push((self.at, soft));
             if soft > 0.0 {
-                self.at += self.timing_error() * TIMING_GAIN;
-                self.depth = (self.depth + 0.1 * (depth - self.depth)).max(least);
+                self.at += self.timing_error() * TIMING.gain;
+                self.depth = (self.depth + DEPTH_GAIN * (depth - self.depth)).max(least);
                 (idle, paused) = (0, paused + 1);
             } else {
-                self.level -= 0.15 * depth;
+                self.level -= LEVEL_GAIN * depth;
                 (idle, paused) = (idle + 1, 0);
             }
-            if paused == 4 {
+            if paused == FIELD_OFF_CHIPS {
                 // The field has gone off, as it does after each frame in Active mode.
                 chips.iter_mut().rev().take(paused).for_each(|chip| chip.1 = -1.0);
                 break;

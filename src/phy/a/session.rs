@@ -7,14 +7,20 @@ use crate::protocol::nfc_a::is_sdd_req;
 use crate::{BitRate, Fault, Frame, Reception, Sender, Status, Tech};
 
 /// A reply that starts within this of a command answers it. A later one may answer a command that was missed.
+/// Empirical: recordings.
 const PROMPT: Cycles = Cycles::from_micros(600.0);
-/// A tag takes up to this long to write its memory.
+/// How late an ACK may come. Derived: a tag takes up to 10 ms to write its memory.
 const LATEST_ACK: Cycles = Cycles::from_micros(12_000.0);
-/// The SNR at which errors seldom come in the pairs that parity misses, and at which they seldom come at all.
+/// The SNR at which errors seldom come in the pairs that parity misses. Empirical: recordings.
 const PARITY_SUFFICES_DB: f32 = 9.0;
+/// The SNR at which errors seldom come at all. Empirical: recordings.
 const NO_CHECK_NEEDED_DB: f32 = 12.0;
-/// An NFCID1 CLn and its BCC, in bytes.
+/// An NFCID1 CLn and its BCC, in bytes. Derived: NFCIP-1 11.2.1.
 const CLN: usize = 5;
+/// How much more SNR an ACK needs if it answers nothing. Empirical: endurance inputs.
+const UNPROMPTED_ACK_DB: f32 = 6.0;
+/// The same for the reply to a split SDD_REQ that was not heard. Empirical: recordings.
+const UNPROMPTED_SPLIT_DB: f32 = 3.0;
 
 /// The reply that a command calls for.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -155,14 +161,16 @@ impl Session {
             _ if air.len() == 4 && skipped == 0 => {
                 // Four bits that answer nothing are more often a scrap of something else.
                 let is_answer = *expected != Expected::Unknown || self.awaits_ack(measures.start);
-                believed(measures, NO_CHECK_NEEDED_DB + if is_answer { 0.0 } else { 6.0 })
+                believed(measures, NO_CHECK_NEEDED_DB + if is_answer { 0.0 } else { UNPROMPTED_ACK_DB })
             }
             _ if air.len() < BYTE => return None,
             _ if !whole_bytes || encrypted || Tech::A.crc_matches(&parsed.data) => {
                 standard(&parsed, air.len(), encrypted)
             }
             // Without the command there is no BCC to check, and a broken frame looks much the same.
-            (Expected::Unknown, _) if skipped > 0 => believed(measures, NO_CHECK_NEEDED_DB + 3.0),
+            (Expected::Unknown, _) if skipped > 0 => {
+                believed(measures, NO_CHECK_NEEDED_DB + UNPROMPTED_SPLIT_DB)
+            }
             (Expected::SensRes | Expected::Unknown, 2) | (Expected::Nonce, 4) => unchecked(),
             (Expected::Unknown, CLN) if parsed.data.iter().fold(0, |bcc, byte| bcc ^ byte) == 0 => {
                 unchecked()

@@ -15,11 +15,32 @@ use crate::phy::demod::{NrzSlicer, SnrEstimator};
 use crate::phy::filter::peak;
 use crate::phy::frontend::SAMPLE;
 
-/// The longest EGT: a poller's 57 µs, and a margin.
+/// The longest EGT. Derived: a poller's 57 µs (ISO 14443-3), and a margin.
 const LONGEST_GUARD: Cycles = Cycles::from_micros(66.0);
 
-/// The variance of a bit above which a single edge times a character poorly.
+/// The variance of a soft value above which a single edge times a character poorly. Empirical: sensitivity sweep.
 const NOISY: f32 = 0.02;
+/// The least mean size of the soft values in the SOF's first nine bits. Empirical: endurance inputs.
+const SOF_ZEROS: f32 = 0.5;
+/// The soft value that ends the SOF's zeros. Empirical: recordings.
+const SOF_ONE: f32 = 0.3;
+/// The least mean size of the soft values in a character and the bit before it. Empirical: sensitivity sweep.
+const LEAST_CLARITY: f32 = 0.5;
+/// How far an EGT may differ from the last and still count as the same, in etu. Empirical: sensitivity sweep.
+const SAME_GUARD: f64 = 0.4;
+/// In noise, how much a character's own edge counts against the usual EGT, from 0 to 1.
+/// Empirical: sensitivity sweep.
+const EDGE_WEIGHT: f64 = 0.3;
+/// How much less clear a character may be at the usual EGT than elsewhere, in variances of a soft value.
+/// Empirical: sensitivity sweep.
+const USUAL_BONUS: f32 = 8.0;
+/// The share by which each character moves the usual EGT. Empirical: sensitivity sweep.
+const GUARD_GAIN: f64 = 0.5;
+/// The sum of ten soft values below which they are an EOF. Derived: half way from no signal to ten zeros.
+const EOF_SUM: f32 = -5.0;
+/// How far below zero a stop bit is surely wrong: in variances of a soft value, and at most.
+/// Empirical: sensitivity sweep.
+const WRONG_STOP_BIT: [f32; 2] = [6.0, 0.7];
 
 /// A logic level and its length in cycles.
 pub type Run = (bool, u32);
@@ -61,12 +82,12 @@ pub fn parse_sof(line: &mut impl NrzSlicer, at: Cycles, etu: Cycles) -> Option<C
         }
         line.learn(bit(n), etu, false);
     }
-    if total > -0.5 * 9.0 {
+    if total > -SOF_ZEROS * 9.0 {
         return None;
     }
     let one = bit(10)
         .up_to(bit(12), etu * 0.5)
-        .find(|&at| line.soft(at, etu) > 0.3 && line.soft(at + etu * 0.5, etu) > 0.0)?;
+        .find(|&at| line.soft(at, etu) > SOF_ONE && line.soft(at + etu * 0.5, etu) > 0.0)?;
     line.falling_edge(one + etu, bit(16), etu)
 }
 
@@ -84,34 +105,36 @@ pub fn parse(line: &mut impl NrzSlicer, first: Cycles, etu: Cycles) -> Character
         let (mut at, mut best) = peak(edge - step, edge + step, step, clarity);
         // A sender keeps to one EGT as a rule. The noisier the edge, the more that counts.
         if let Some(usual) = guard.map(|guard| read.end + guard).filter(|_| noise > NOISY) {
-            if (at - usual).0.abs() < 0.4 * etu.0 {
-                at = usual + (at - usual) * 0.3;
-            } else if clarity(usual) + 8.0 * noise > best {
+            if (at - usual).0.abs() < SAME_GUARD * etu.0 {
+                at = usual + (at - usual) * EDGE_WEIGHT;
+            } else if clarity(usual) + USUAL_BONUS * noise > best {
                 (at, best) = (usual, clarity(usual));
             }
         }
-        if best < 0.5 * 11.0 {
+        if best < LEAST_CLARITY * 11.0 {
             break;
         }
         // The first characters are taken to have no EGT, and after them half of each change is believed.
         let gap = if read.data.is_empty() { Cycles(0.0) } else { at - read.end };
         guard = Some(
             guard
-                .filter(|&guard| (gap - guard).0.abs() < 0.4 * etu.0)
-                .map_or(gap, |guard| guard + (gap - guard) * 0.5),
+                .filter(|&guard| (gap - guard).0.abs() < SAME_GUARD * etu.0)
+                .map_or(gap, |guard| guard + (gap - guard) * GUARD_GAIN),
         );
         let softs: [f32; 10] = std::array::from_fn(|n| line.decide(at + etu * n as f64, etu));
         read.end = at + etu * 10.0;
         softs.iter().for_each(|soft| read.snr.add(soft.abs()));
         if softs[9] < 0.0
             && softs.iter().filter(|&&soft| soft > 0.0).count() < 2
-            && softs.iter().sum::<f32>() < -5.0
+            && softs.iter().sum::<f32>() < EOF_SUM
         {
             read.closed = true;
             break;
         }
         // A stop bit that is only doubtful is left to the CRC.
-        if softs[9] < -(6.0 * noise).min(0.7) && std::mem::replace(&mut read.broken, true) {
+        if softs[9] < -(WRONG_STOP_BIT[0] * noise).min(WRONG_STOP_BIT[1])
+            && std::mem::replace(&mut read.broken, true)
+        {
             break;
         }
         if read.data.is_empty() {

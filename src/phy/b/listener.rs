@@ -11,13 +11,23 @@ use crate::phy::modulate::{Action, Keying, LOAD_EDGE};
 use crate::phy::tone::Tone;
 use crate::{BitRate, Frame, Sender, Tech};
 
-/// TR1 lasts 80 to 200 subcarrier periods, unless ATTRIB shortens it.
+/// The TR1 that is sent, in cycles.
+/// Derived: it lasts 80 to 200 subcarrier periods, unless ATTRIB shortens it (ISO 14443-2).
 const TR1: u32 = 88 * 16;
-/// What is summed of it to find a weak reply.
+/// What is summed of it to find a weak reply. Empirical: sensitivity sweep.
 const USUAL_TR1: Cycles = Cycles(64.0 * 16.0);
+/// Derived: half as much again as the standard's most.
 const LONGEST_TR1: Cycles = Cycles(300.0 * 16.0);
-/// The subcarrier stops within 2 etu of an EOF of up to 11 etu, or 272 periods where it is extended.
+/// Derived: the subcarrier stops within 2 etu of an EOF of up to 11 etu, or 272 periods where it is extended.
 const LONGEST_TAIL: Cycles = Cycles(300.0 * 16.0);
+/// The soft value below which the phase has reversed. Empirical: sensitivity sweep.
+const REVERSED: f32 = -0.4;
+/// The most by which noise lowers that. Empirical: sensitivity sweep.
+const NOISE_MARGIN: f32 = 0.2;
+/// The soft value below which TR1's subcarrier is missing. Empirical: recordings.
+const FAINT: f32 = 0.35;
+/// The bits in a row that may be so before the search is given up. Empirical: recordings.
+const MOST_FAINT: u32 = 3;
 
 pub fn modulate(runs: &[Run]) -> Keying {
     let mut keying = Keying::new(Action::Load, LOAD_EDGE);
@@ -40,13 +50,13 @@ fn first_reversal(line: &mut Bpsk) -> Option<Cycles> {
     for at in (start + SHORTEST_PREAMBLE).up_to(start + LONGEST_TR1, len) {
         if let Some(edge) = line
             .falling_edge(at, at + len * 0.5, len)
-            .filter(|&edge| line.soft(edge, len) < -0.4 - line.noise(len).min(0.2))
+            .filter(|&edge| line.soft(edge, len) < REVERSED - line.noise(len).min(NOISE_MARGIN))
         {
             let fall = |at: Cycles| line.soft(at - len, len) - line.soft(at, len);
             return Some(peak(edge - SAMPLE * 4.0, edge + SAMPLE * 4.0, SAMPLE, fall).0);
         }
-        faint = if line.soft(at - len, len) < 0.35 { faint + 1 } else { 0 };
-        if faint == 3 {
+        faint = if line.soft(at - len, len) < FAINT { faint + 1 } else { 0 };
+        if faint == MOST_FAINT {
             break;
         }
         line.learn(at - len, len, true);

@@ -3,18 +3,40 @@
 use super::RATES;
 use super::framing::{self, Run};
 use crate::frame::Cycles;
+use crate::phy::demod::timing::has_bandwidth;
 use crate::phy::demod::{Candidate, Measures, NrzSlicer, SearchWindow};
 use crate::phy::filter::{RunningSum, Signal, first_peak, peak};
 use crate::phy::frontend::{CELL, SAMPLE};
 use crate::phy::modulate::{Action, Keying, field_edge};
 use crate::{BitRate, Frame, Sender, Tech};
 
-/// The least drop of an SOF, as a share of the carrier. The standard's is 15 %, but a probe near
-/// the card sees less.
+/// The least drop of an SOF, as a share of the carrier. The standard's is 15 %, but a probe near the card sees
+/// less.
+/// Empirical: recordings.
 const LEAST_DEPTH: f32 = 0.02;
 
-/// With less variance in a bit than this, the levels can be followed twice as fast.
+/// The variance of a soft value below which the levels are followed with the wider loop.
+/// Empirical: sensitivity sweep.
 const CLEAR: f32 = 0.005;
+/// The least drop of an SOF, in deviations of the noise in a bit. Empirical: sensitivity sweep.
+const SIGNIFICANT: f32 = 2.5;
+/// The least drift before the SOF that is taken to go on, in the same deviations. Empirical: sensitivity sweep.
+const LEAST_DRIFT: f32 = 2.0;
+/// The most, as a share of the carrier. Empirical: sensitivity sweep.
+const MOST_DRIFT: f32 = 0.2;
+/// The soft value above which a bit before the SOF is idle. Empirical: endurance inputs.
+const IDLE: f32 = -0.3;
+/// The alpha-beta filter that follows the middle level, updated at each bit, on a clear signal.
+/// Empirical: sensitivity sweep.
+const WIDE_LOOP: [f32; 2] = [0.5, 0.1];
+/// The same in noise. Empirical: sensitivity sweep.
+const NARROW_LOOP: [f32; 2] = [0.25, 0.02];
+/// The share by which each bit moves the distance between the levels. Empirical: recordings.
+const SWING_GAIN: f32 = 0.04;
+
+// The loops' noise bandwidths, over the bit rate.
+const _: () = assert!(has_bandwidth([WIDE_LOOP[0] as f64, WIDE_LOOP[1] as f64, 0.0], 0.259));
+const _: () = assert!(has_bandwidth([NARROW_LOOP[0] as f64, NARROW_LOOP[1] as f64, 0.0], 0.0977));
 
 pub fn modulate(runs: &[Run], rate: BitRate) -> Keying {
     let mut keying = Keying::new(Action::Dip, field_edge(rate.cycles()));
@@ -34,7 +56,7 @@ fn read(window: &SearchWindow, sums: &RunningSum<1>, rate: BitRate) -> Option<Ca
     let (near, coarse) = first_peak(window.from.floor_to(CELL), window.to, step, |at| {
         sums.level_over(at - reach, reach) - sums.level_over(at, reach)
     });
-    let least_of = |high: f32| (LEAST_DEPTH * high).max(2.5 * window.noise.deviation(etu));
+    let least_of = |high: f32| (LEAST_DEPTH * high).max(SIGNIFICANT * window.noise.deviation(etu));
     // A cell may hold only half of the filter at the highest rate.
     if coarse < least_of(sums.level_over(near - reach, reach)) * (1.0 - 0.5 * (CELL / reach) as f32) {
         return None;
@@ -50,8 +72,8 @@ fn read(window: &SearchWindow, sums: &RunningSum<1>, rate: BitRate) -> Option<Ca
     // A drift that stands out from the noise before the edge is taken to go on after it.
     let before = signal.level(start - etu * 4.0, etu * 4.0);
     let drift = -fall(start - etu * 4.0);
-    let slope =
-        (drift.abs() > 2.0 * window.noise.deviation(etu) && drift.abs() < high * 0.2).then_some(0.25 * drift);
+    let slope = (drift.abs() > LEAST_DRIFT * window.noise.deviation(etu) && drift.abs() < high * MOST_DRIFT)
+        .then_some(0.25 * drift);
     // A drift may also turn round just there.
     let slopes = slope.into_iter().chain([0.0]);
     Candidate::best(slopes.map(|slope| {
@@ -66,7 +88,7 @@ fn read(window: &SearchWindow, sums: &RunningSum<1>, rate: BitRate) -> Option<Ca
 fn follow(window: &SearchWindow, mut line: Ask, start: Cycles, rate: BitRate) -> Option<Candidate> {
     let (etu, Ask { slope, swing, .. }) = (Cycles::bit(rate), &line);
     // An idle line is all ones; zeros here mean the middle of another frame.
-    let idle = |n: u32| line.soft(start - etu * f64::from(n), etu) + n as f32 * slope / swing > -0.3;
+    let idle = |n: u32| line.soft(start - etu * f64::from(n), etu) + n as f32 * slope / swing > IDLE;
     if !(2..=6).all(idle) {
         return None;
     }
@@ -105,10 +127,10 @@ impl NrzSlicer for Ask<'_> {
         let sign = if one { 1.0 } else { -1.0 };
         let error = (self.soft(at, len) - sign).clamp(-1.0, 1.0) * self.swing;
         // The carrier wanders much faster than the depth of the modulation changes.
-        let (bend, follow) = if self.noise(len) < CLEAR { (0.1, 0.5) } else { (0.02, 0.25) };
-        self.slope += bend * error;
-        self.middle += follow * error + self.slope;
-        self.swing += 0.04 * error * sign;
+        let [alpha, beta] = if self.noise(len) < CLEAR { WIDE_LOOP } else { NARROW_LOOP };
+        self.slope += beta * error;
+        self.middle += alpha * error + self.slope;
+        self.swing += SWING_GAIN * error * sign;
     }
 
     fn noise(&self, len: Cycles) -> f32 {

@@ -7,12 +7,31 @@ use crate::phy::filter::{Signal, peak};
 use crate::phy::tone::Tone;
 use crate::phy::vector::Sidebands;
 
-/// The shortest unmodulated subcarrier before a frame: TR1 at its least, 16 periods (ISO 14443-3).
+/// The shortest unmodulated subcarrier before a frame. Derived: TR1 at its least, 16 periods (ISO 14443-3).
 pub const SHORTEST_PREAMBLE: Cycles = Cycles(256.0);
 /// The time constant of the phase reference. A moving card changes its reply about this fast.
+/// Empirical: recordings.
 const MEMORY: Cycles = Cycles(640.0);
 /// A weak reply's reference is averaged for longer, until its power is this far above one component's variance.
+/// Empirical: sensitivity sweep.
 const STEADY: f32 = 400.0;
+/// The soft value below which a quarter of the preamble has no subcarrier. Empirical: recordings.
+const EMPTY: f32 = 0.35;
+/// The least mean size of soft values that shows a subcarrier: a constant, a multiple of their deviation, and the
+/// least in all.
+/// Empirical: sensitivity sweep.
+const KEYED: [f32; 3] = [0.5, 0.25, 0.55];
+/// The most that one bit counts for in that mean. Empirical: sensitivity sweep.
+const LARGEST_SOFT: f32 = 1.5;
+/// The variance of a soft value up to which a clock loop has its full gain. Empirical: sensitivity sweep.
+const CLEAR: f32 = 0.04;
+/// The least share of that gain that it keeps in noise. Empirical: sensitivity sweep.
+const LEAST_GAIN_SCALE: f32 = 0.25;
+/// The size of one period's soft value above which it counts towards the subcarrier's going on.
+/// Empirical: recordings.
+const STILL_ON: f32 = 0.6;
+/// The sum of the shortfalls from that at which it has surely stopped. Empirical: recordings.
+const ENDED: f32 = -3.0;
 
 /// The subcarrier, compared with its phase in the preamble, which is logic one.
 #[derive(Clone)]
@@ -42,21 +61,21 @@ impl<'a> Bpsk<'a> {
         line.start = peak(near - chip * 0.5, near + chip * 0.5, chip * 0.125, rise).0;
         line.reference = signal.tone(Tone::Fc16, line.start, reach);
         // Manchester code leaves half of the chips empty.
-        let empty = (0..4).filter(|&n| line.soft(line.start + chip * f64::from(n), chip) < 0.35).count();
+        let empty = (0..4).filter(|&n| line.soft(line.start + chip * f64::from(n), chip) < EMPTY).count();
         (empty < 2).then_some(line)
     }
 
     /// Whether the subcarrier is on in the `bits` bits from `at`, by the likelihood of each being there.
     pub fn is_keyed(&self, at: Cycles, bit: Cycles, bits: usize) -> bool {
         // The sizes of noise alone average 0.8 deviations, and of a reply 1.
-        let least = (0.5 + 0.25 * self.noise(bit).sqrt()).max(0.55);
-        (0..bits).map(|n| self.soft(at + bit * n as f64, bit).abs().min(1.5)).sum::<f32>()
+        let least = (KEYED[0] + KEYED[1] * self.noise(bit).sqrt()).max(KEYED[2]);
+        (0..bits).map(|n| self.soft(at + bit * n as f64, bit).abs().min(LARGEST_SOFT)).sum::<f32>()
             > least * bits as f32
     }
 
-    /// From 0.25 to 1: how quickly a clock should follow decisions over `len`.
-    pub fn agility(&self, len: Cycles) -> f32 {
-        (0.04 / self.noise(len)).clamp(0.25, 1.0)
+    /// What a clock loop's gain is multiplied by for decisions over `len`, so that it narrows in noise.
+    pub fn gain_scale(&self, len: Cycles) -> f32 {
+        (CLEAR / self.noise(len)).clamp(LEAST_GAIN_SCALE, 1.0)
     }
 
     /// Moves the start later if the subcarrier that is unmodulated up to `reversal` does not reach back to it.
@@ -81,10 +100,10 @@ impl<'a> Bpsk<'a> {
         let period = Tone::Fc16.period();
         let (mut surplus, mut end) = (0.0, from);
         for at in from.up_to(to, period) {
-            surplus += self.soft(at, period).abs().min(1.0) - 0.6;
+            surplus += self.soft(at, period).abs().min(1.0) - STILL_ON;
             if surplus > 0.0 {
                 (surplus, end) = (0.0, at + period);
-            } else if surplus < -3.0 {
+            } else if surplus < ENDED {
                 break;
             }
         }

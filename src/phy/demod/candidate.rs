@@ -3,14 +3,14 @@
 use crate::frame::Cycles;
 use crate::{Fault, Frame, Reception, Status};
 
-/// The SNR below which a frame that fails its checks is more likely noise. Noise scores about 3 dB,
-/// and more by chance the fewer bits there are.
-fn plausible_db(bits: usize) -> f32 {
-    5.0 + 18.0 / (bits.max(8) as f32).sqrt()
-}
-
-/// How much less clear a reply may be if it is just what was expected.
+/// How much less clear a reply may be if it is just what was expected. Empirical: sensitivity sweep.
 const EXPECTED_DB: f32 = 3.0;
+/// The SNR below which a frame that fails its checks is more likely noise: a constant, and a term that is divided
+/// by the root of its bits. Noise scores about 3 dB, and more by chance the fewer bits there are.
+/// Empirical: synthesised frames.
+const PLAUSIBLE_DB: [f32; 2] = [5.0, 18.0];
+/// How many times its energy counts if a reading passes its checks. Empirical: recordings.
+const WELL_FORMED_WEIGHT: f32 = 2.0;
 
 /// How far a frame's checks can be trusted, from least to most.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -69,8 +69,8 @@ impl Candidate {
 
     /// Whether it has a good CRC, or is clearer than noise.
     pub fn is_plausible(&self) -> bool {
-        let least =
-            plausible_db(self.reception.frame.bits) - if self.is_expected { EXPECTED_DB } else { 0.0 };
+        let least = PLAUSIBLE_DB[0] + PLAUSIBLE_DB[1] / (self.reception.frame.bits.max(8) as f32).sqrt()
+            - if self.is_expected { EXPECTED_DB } else { 0.0 };
         self.proof == Proof::Crc || self.reception.snr_db >= Some(least)
     }
 
@@ -97,7 +97,7 @@ impl Candidate {
     /// Whether this is the better of two readings of the same stretch.
     fn beats(&self, other: &Self) -> bool {
         let merit = |reading: &Self| {
-            let weight = if reading.proof == Proof::Failed { 1.0 } else { 2.0 };
+            let weight = if reading.proof == Proof::Failed { 1.0 } else { WELL_FORMED_WEIGHT };
             (reading.proof == Proof::Crc, weight * reading.energy)
         };
         merit(self) > merit(other)

@@ -5,19 +5,23 @@
 
 use crate::Tech;
 
-/// The bits of a byte with its parity bit.
+/// The bits of a byte with its parity bit. Derived: NFCIP-1 11.2.1.5.
 pub const PARITY_BYTE: usize = 9;
 
 /// The least probability of a test pattern that is tried, given that the frame as heard is wrong.
+/// Empirical: sensitivity sweep.
 const WORTH_TRYING: f32 = 0.01;
-/// The same, given also that every likelier pattern was wrong. This bounds the risk: a wrong pattern passes once in 32,768
-/// tries if it flips as many bits as are wrong, give or take an even number.
+/// The same, given also that every likelier pattern was wrong. This bounds the risk: a wrong pattern passes once in
+/// 32,768 tries if it flips as many bits as are wrong, give or take an even number.
+/// Empirical: endurance inputs.
 const WORTH_THE_RISK: f32 = 0.07;
-/// The least SNR in dB, with parity and without. Below it the measured SNR is too flattering to weigh doubts by, and the
-/// reading may well be of another mode.
+/// The least SNR in dB, with parity and without. Below it the measured SNR is too flattering to weigh doubts by,
+/// and the reading may well be of another mode.
+/// Empirical: endurance inputs.
 const REPAIRABLE_DB: [f32; 2] = [5.5, 7.0];
-/// The probability that a check fails for another reason than noise, such as a sender's mistake. It keeps
-/// a clear frame from being repaired, however much less certain one of its bits is than the others.
+/// The probability that a check fails for another reason than noise, such as a sender's mistake. It keeps a clear
+/// frame from being repaired, however much less certain one of its bits is than the others.
+/// Empirical: sensitivity sweep.
 const OTHER_CAUSE: f32 = 1e-3;
 
 /// Whether the decisions on a byte and its parity bit hold an odd number of ones, which are positive.

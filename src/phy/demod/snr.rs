@@ -1,6 +1,11 @@
 //! Estimates a frame's signal-to-noise ratio from its soft decisions.
 
-/// Collects soft decisions, scaled so that a perfect one is 1, into a signal-to-noise ratio.
+/// The most that one soft value's squared error counts for. A wild value, from a click or a level step, is one bad
+/// decision and no more.
+/// Empirical: recordings.
+const LARGEST_ERROR: f32 = 2.0;
+
+/// Measures the error vector magnitude of soft decisions, scaled so that a perfect one is 1, as an SNR of up to 60 dB.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct SnrEstimator {
     squares: f32,
@@ -9,8 +14,7 @@ pub struct SnrEstimator {
 
 impl SnrEstimator {
     pub fn add(&mut self, soft: f32) {
-        // One wild value, from a click or a level step, is one bad decision and no more.
-        self.squares += (soft - 1.0).powi(2).min(2.0);
+        self.squares += (soft - 1.0).powi(2).min(LARGEST_ERROR);
         self.count += 1.0;
     }
 

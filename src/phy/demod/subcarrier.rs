@@ -6,6 +6,19 @@ use crate::phy::filter::{RunningSum, first_peak};
 use crate::phy::frontend::CELL;
 use crate::phy::tone::Tone;
 
+/// Power over one component's variance that noise alone seldom reaches in a search window. Empirical: recordings.
+const SIGNIFICANT: f32 = 20.0;
+/// The same that places an onset well. Empirical: sensitivity sweep.
+const CLEAR: f32 = 80.0;
+/// The subcarrier before an onset that counts as noise, in deviations. Empirical: sensitivity sweep.
+const NOISE_MARGIN: f32 = 2.0;
+/// How many times any more than that counts against the onset. Empirical: recordings.
+const EARLY_WEIGHT: f32 = 4.0;
+/// The most subcarrier before an onset, as a share of that after it. Empirical: sensitivity sweep.
+const MOST_BEFORE: f32 = 0.55;
+/// How many times the floor the noise before an onset must be to take its place. Empirical: recordings.
+const NOISIER: f32 = 2.0;
+
 /// The start of a burst of fc/16.
 #[derive(Debug, Clone, Copy)]
 pub struct Onset {
@@ -16,11 +29,6 @@ pub struct Onset {
     /// For how long the subcarrier was summed to find it.
     pub reach: Cycles,
 }
-
-/// Power over one component's variance that noise alone seldom reaches in a search window...
-const SIGNIFICANT: f32 = 20.0;
-/// ...and that places an onset well.
-const CLEAR: f32 = 80.0;
 
 /// The first steep rise of fc/16 in the search window. It is sought over the `short` time for which a reply is sure to
 /// keep its phase, and if that is not clear, over the `long` one for which most do.
@@ -57,9 +65,9 @@ fn rise(window: &SearchWindow, sums: &RunningSum<4>, reach: Cycles) -> Option<(O
     // A reply that grows out of a fade rises fastest later on, so signal before the rise weighs extra.
     let rise = |at: Cycles| {
         let (before, after) = (sums.over(at - lead(at), lead(at)), sums.over(at, reach));
-        let (size, noise) = (after.size(), 2.0 * (variance * (reach / lead(at)) as f32).sqrt());
+        let (size, noise) = (after.size(), NOISE_MARGIN * (variance * (reach / lead(at)) as f32).sqrt());
         let alike = before.along(after) * size;
-        size - alike.max(-noise) - 4.0 * (alike.abs() - noise).max(0.0)
+        size - alike.max(-noise) - EARLY_WEIGHT * (alike.abs() - noise).max(0.0)
     };
     let (at, _) = first_peak(first, last, CELL, rise);
     let earliest = at - lead(at) - CELL;
@@ -72,8 +80,8 @@ fn rise(window: &SearchWindow, sums: &RunningSum<4>, reach: Cycles) -> Option<(O
     // One edge of a level step must not count as noise, so the loudest cell is left out.
     let local = (total - loudest) / (count - 1.0) * CELL.0 as f32 / (2.0 * window.signal.components());
     let floor = window.noise.variance(Tone::Fc16, Cycles(1.0));
-    let density = if local > 2.0 * floor { local } else { floor };
+    let density = if local > NOISIER * floor { local } else { floor };
     let clarity = after.power() * reach.0 as f32 / density;
-    let stands_out = clarity > SIGNIFICANT && before.along(after).abs() < 0.55;
+    let stands_out = clarity > SIGNIFICANT && before.along(after).abs() < MOST_BEFORE;
     (stands_out && at < last).then_some((Onset { at, density, reach }, clarity))
 }

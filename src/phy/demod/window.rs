@@ -8,6 +8,10 @@ use crate::phy::filter::Signal;
 use crate::phy::tone::Tone;
 use crate::{Fault, Reception, Status, Tech};
 
+/// The share of a subcarrier's period from which a stream's finest period may have filtered it away.
+/// Empirical: sensitivity sweep.
+const BAND_EDGE: f64 = 0.9;
+
 /// A place where a frame may start.
 pub struct SearchWindow<'a> {
     pub signal: &'a Signal<'a>,
@@ -33,7 +37,7 @@ impl SearchWindow<'_> {
 
     /// Whether to look for a reply that has lost its subcarrier: the band is too narrow for `tone`, or a reply is due.
     pub fn may_lack(&self, tech: Tech, tone: Tone) -> bool {
-        self.finest > tone.period() * 0.9 || self.due(tech).is_some()
+        self.finest > tone.period() * BAND_EDGE || self.due(tech).is_some()
     }
 
     /// `reading`, repaired if it is damaged and that is allowed. `softs` holds its decisions in the order of its

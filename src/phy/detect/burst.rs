@@ -1,4 +1,4 @@
-//! The cheap detector that sees every sample and says where something happens.
+//! The burst detector: a cheap energy detector with a constant false-alarm rate, which sees every sample and says where something happens.
 
 use std::collections::VecDeque;
 
@@ -10,34 +10,43 @@ use crate::phy::frontend::{CELL, Summary};
 use crate::phy::tone::Tone;
 use crate::phy::vector::Vector;
 
+/// The cells in a span. Derived: two bits at 106 kbps.
 const SPAN_CELLS: u64 = 4;
-/// The stretch that one detection covers, 18.9 µs.
+/// The stretch that is measured at a time, 18.9 µs. Derived: from its cells.
 pub const SPAN: Cycles = Cycles(CELL.0 * SPAN_CELLS as f64);
 const TONES: [Tone; 3] = [Tone::Fc16, Tone::Fc32, Tone::Fc64];
 
-/// Power over the floor that noise alone reaches about once in 10^5 spans: in a tone with two components,
-/// in one with four, and in a level.
+/// Power over the floor that is an alarm, in a tone with two components.
+/// Derived: noise alone reaches it about once in 10^5 spans.
 const ONE_SIDED_ALARM: f32 = 12.0;
+/// The same in a tone with four components. Derived: for the same rate of false alarms.
 const TWO_SIDED_ALARM: f32 = 7.5;
+/// The same in a step of the level. Derived: for about the same rate of false alarms.
 const STEP_ALARM: f32 = 22.0;
 
-/// A carrier wanders by more than its noise. These shares of it are less than any frame's first step, and any pause.
+/// The least step that is an alarm, as a share of the carrier, which wanders by more than its noise.
+/// Empirical: sensitivity sweep.
 const LEAST_STEP: f32 = 0.004;
+/// The same for a pause. Empirical: sensitivity sweep.
 const LEAST_DIP: f32 = 0.03;
 
 /// A weak frame raises the alarm up to this many spans after it starts, beside those that were summed to hear it.
+/// Empirical: sensitivity sweep.
 const LATE: u64 = 2;
 /// The quiet spans that there are for certain between two frames of one conversation.
-const LULL: u8 = 2;
-/// After this many loud spans in a row, only a further rise in power by this factor is an alarm.
+/// Derived: from the least frame delay, 37.8 µs in NFC-F.
+const QUIET_GAP: u8 = 2;
+/// After this many loud spans in a row, only a further rise is an alarm. Empirical: endurance inputs.
 const LASTING: usize = 8;
+/// That rise, as a ratio of powers. Empirical: endurance inputs.
 const RISE: f32 = 6.0;
 
-/// The floor is never taken to be lower than this share of the carrier's amplitude. It keeps the
-/// rounding errors of a noiseless signal from counting as activity.
+/// The floor is never taken to be lower than this share of the carrier's amplitude. It keeps the rounding errors of
+/// a noiseless signal from counting as activity.
+/// Empirical: recordings.
 const DYNAMIC_RANGE: f32 = 2e-4;
 
-/// What one detection found.
+/// What was found in one span.
 #[derive(Debug, Clone, Copy)]
 pub struct Detection {
     pub at: Cycles,
@@ -70,16 +79,16 @@ pub struct BurstDetector {
     /// The last pair of spans that ended at an odd index.
     pair: Summary,
     /// Whether they stood out when summed.
-    is_humming: bool,
-    /// How many more quiet spans make a lull.
-    unrest: u8,
+    is_integrated_loud: bool,
+    /// How many more quiet spans make a gap between frames.
+    quiet_needed: u8,
     floor: Floor,
-    /// The power in each of the spans for which the alarm has been ringing, up to `LASTING` of them.
-    ringing: VecDeque<Bands>,
+    /// The power in each of the spans that have been loud in a row, up to `LASTING` of them.
+    loud_run: VecDeque<Bands>,
 }
 
 impl BurstDetector {
-    /// Where the next detection starts.
+    /// Where the next span starts.
     pub fn position(&self) -> Cycles {
         SPAN * self.index as i64 as f64
     }
@@ -102,7 +111,7 @@ impl BurstDetector {
         };
     }
 
-    /// Looks at the next span.
+    /// Measures the next span.
     #[inline]
     pub fn detect(&mut self, signal: &Signal) -> Detection {
         let (at, index) = (self.position(), self.index);
@@ -125,7 +134,7 @@ impl BurstDetector {
             || step > (STEP_ALARM * floor.step).max(least_step)
             || turn > (STEP_ALARM * floor.turn).max(least_step)
             || dip > LEAST_DIP * level && dip * dip > 1.125 * STEP_ALARM * floor.step;
-        let hum = if index % 2 == 1 { self.hum(pair, limits) } else { None };
+        let integrated = if index % 2 == 1 { self.integrate(pair, limits) } else { None };
 
         let [[upper16, lower16], [upper32, lower32]] =
             [Tone::Fc16, Tone::Fc32].map(|tone| sides(whole.tone(tone) * 0.25));
@@ -133,19 +142,19 @@ impl BurstDetector {
         self.floor.learn(index, bands);
         self.index += 1;
         if !is_loud {
-            self.ringing.clear();
+            self.loud_run.clear();
         }
-        let summed = hum.or((is_loud && self.is_news(bands)).then_some(2));
+        let summed = integrated.or((is_loud && self.is_onset(bands)).then_some(2));
         let alarm = summed.map(|spans| at - SPAN * (spans + LATE) as f64);
-        let power = (alarm.is_some() && self.unrest > 0).then(|| bands.0.iter().sum());
-        self.unrest = if is_loud { LULL } else { self.unrest.saturating_sub(1) };
+        let power = (alarm.is_some() && self.quiet_needed > 0).then(|| bands.0.iter().sum());
+        self.quiet_needed = if is_loud { QUIET_GAP } else { self.quiet_needed.saturating_sub(1) };
         Detection { at, level, power, variance: floor.tones[2] / (2.0 * signal.components()), alarm }
     }
 
-    /// Sums the subcarriers for up to 12 spans, the SOF of NFC-V's low rate, to hear a reply that is too weak
+    /// Integrates the subcarriers coherently for up to 12 spans, the SOF of NFC-V's low rate, to hear a reply that is too weak
     /// for two. Returns how many spans it took, when it first stands out.
     #[inline]
-    fn hum(&mut self, pair: Summary, limits: Limits) -> Option<u64> {
+    fn integrate(&mut self, pair: Summary, limits: Limits) -> Option<u64> {
         let fours = &mut self.fours[(self.index / 2 % 2) as usize];
         *fours = [pair + std::mem::replace(&mut self.pair, pair), fours[0], fours[1]];
         let eight = fours[0] + fours[1];
@@ -154,23 +163,23 @@ impl BurstDetector {
             .into_iter()
             .find(|&(spans, sum)| limits.exceeded(sum, spans as f32, 2))
             .map(|(spans, _)| spans);
-        let was_humming = std::mem::replace(&mut self.is_humming, found.is_some());
-        found.filter(|_| !was_humming)
+        let was_loud = std::mem::replace(&mut self.is_integrated_loud, found.is_some());
+        found.filter(|_| !was_loud)
     }
 
     /// Whether a loud span may hold a frame's start: it is among the first, or louder than those before.
-    fn is_news(&mut self, bands: Bands) -> bool {
-        self.ringing.push_back(bands);
-        if self.ringing.len() <= LASTING {
+    fn is_onset(&mut self, bands: Bands) -> bool {
+        self.loud_run.push_back(bands);
+        if self.loud_run.len() <= LASTING {
             return true;
         }
-        self.ringing.pop_front();
-        let earlier = self.ringing.iter().take(LASTING / 2).copied().sum::<Bands>() * (2.0 / LASTING as f32);
+        self.loud_run.pop_front();
+        let earlier = self.loud_run.iter().take(LASTING / 2).copied().sum::<Bands>() * (2.0 / LASTING as f32);
         let merged = |Vector([a, b, c, d, fc64, step, turn, _]): Bands| [a + b, c + d, fc64, step + turn];
         merged(bands).into_iter().zip(merged(earlier)).any(|(now, earlier)| now > RISE * earlier)
     }
 
-    /// The noise around the last detection.
+    /// The noise around the last span.
     pub fn noise(&self, signal: &Signal) -> Noise {
         let Estimate { tones, spurs, .. } = self.floor(self.previous.map_or(0.0, |last| last.levels[0]));
         Noise { densities: tones.map(|power| power * SPAN.0 as f32 / (2.0 * signal.components())), spurs }

@@ -6,14 +6,17 @@ use crate::phy::detect::{Detection, SPAN};
 use crate::phy::filter::{Signal, peak};
 
 /// The field is on or off when its amplitude changes by this factor. A card's load reaches about 2.
+/// Empirical: recordings.
 const CONTRAST: f32 = 4.0;
-/// Standard deviations of a span's level that set a carrier apart from noise.
+/// Standard deviations of a span's level that set a carrier apart from noise. Empirical: recordings.
 const SIGNIFICANT: f32 = 8.0;
-/// Spans that a change must last. Two outlast any pause, and fit into T_ADT (NFCIP-1 11.1.2).
+/// Spans that a change must last. Derived: two outlast any pause, and fit into T_ADT (NFCIP-1 11.1.2).
 const CONFIRM: u32 = 2;
-/// The share per span by which the remembered level moves towards the present one: about 2 ms
-/// when that brings it nearer to a change, and 80 ms when it does not, so that a slow fade counts.
+/// The share per span by which the remembered level moves towards the present one when that brings it nearer to a
+/// change: about 2 ms.
+/// Empirical: recordings.
 const QUICK: f32 = 0.01;
+/// The same when it does not: 80 ms, so that a slow fade counts. Empirical: recordings.
 const SLOW: f32 = 0.00025;
 
 /// Reports changes only. A steady line at the start of a capture may be a carrier or a DC spike, and

@@ -5,23 +5,25 @@ use crate::phy::filter::Spurs;
 use crate::phy::tone::Tone;
 use crate::phy::vector::Vector;
 
-/// Spans per block: few enough to fit in the gap between two frames.
+/// Spans per block. Derived: few enough to fit in the gap between two frames.
 const BLOCK_SPANS: u64 = 3;
-/// Blocks remembered, 2.7 ms of them. A floor that rises is believed after that long.
+/// Blocks remembered, 2.7 ms of them. A floor that rises is believed after that long. Empirical: recordings.
 const BLOCKS: usize = 48;
-/// The spans that fill the memory.
+/// The spans that fill the memory. Derived: from the two above.
 pub const MEMORY_SPANS: u64 = BLOCKS as u64 * BLOCK_SPANS;
-/// Blocks from one estimate to the next, unless the floor has fallen.
+/// Blocks from one estimate to the next, unless the floor has fallen. Empirical: sensitivity sweep.
 const REVIEW: u64 = 8;
-/// A block with more than this times the quietest one's power holds a signal.
+/// A block with more than this times the quietest one's power holds a signal. Empirical: recordings.
 const QUIET: f32 = 5.0;
-/// The same for its step, over that of the quietest four blocks in a row.
+/// The same for its step, over that of the quietest four blocks in a row. Empirical: recordings.
 const QUIET_STEP: f32 = 30.0;
-/// A band whose power has been between these multiples of its floor for six blocks is taken to have grown
-/// noisier, as when a card starts to compute. More than that is a frame, and may be followed by a weak reply.
+/// A band whose power has been between these multiples of its floor for six blocks is taken to have grown noisier,
+/// as when a card starts to compute. More than that is a frame, and may be followed by a weak reply.
+/// Empirical: sensitivity sweep.
 const NOISIER: std::ops::Range<f32> = 1.5..60.0;
-/// Where one sideband's floor is more than three times the other's, the other alone is clearer than both.
-/// The margin is for the error of the estimates.
+/// How many times the other's floor a sideband's must be for it to be left out.
+/// Derived: from three times on, the other alone is clearer than both. The margin is for the error of the
+/// estimates.
 const SPUR: f32 = 4.0;
 
 /// Power in the upper and lower sideband of fc/16, the same of fc/32, at fc/64, and in the step of I and of Q

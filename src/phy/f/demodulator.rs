@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 use super::{SYNC, Session};
 use crate::frame::Cycles;
 use crate::phy::bits::lsb_first;
+use crate::phy::demod::timing::TimingLoop;
 use crate::phy::demod::{Candidate, Measures, SearchWindow, SnrEstimator};
 use crate::phy::filter::{RunningSum, Signal, peak};
 use crate::phy::frontend::CELL;
@@ -13,17 +14,44 @@ use crate::phy::vector::{Sidebands, Vector};
 use crate::{BitRate, Coding, Complex32, Frame, Tech};
 
 /// Bits of preamble that are measured to find the clock, in four pieces.
+/// Derived: half of the shortest preamble (NFCIP-1 11.2.2.2).
 const ACQUISITION_BITS: f64 = 24.0;
-/// The preamble's power over one component's variance that noise alone seldom reaches.
+/// The preamble's power over one component's variance that noise alone seldom reaches. Empirical: recordings.
 const SIGNIFICANT: f32 = 24.0;
-/// Bits searched for the SYNC. A longer preamble raises further alarms.
+/// Bits searched for the SYNC. A longer preamble raises further alarms. Derived: about twice the shortest preamble.
 const SEARCH_BITS: usize = 100;
-/// Preamble bits that are matched together with the SYNC.
+/// Preamble bits that are matched together with the SYNC. Empirical: recordings.
 const LEAD_BITS: usize = 8;
-/// The normalised correlation that counts as a SYNC. No other alignment exceeds 0.6.
+/// The normalised correlation that counts as a SYNC.
+/// Derived: about half way between 1 and the 0.6 that no other alignment exceeds.
 const SYNC_MATCH: f32 = 0.78;
-const TIMING_GAIN: f32 = 0.04;
+/// The bit clock, updated at each bit. The detector's slope is 2, or 4 if the bit starts with an edge.
+/// Empirical: recordings.
+const TIMING: TimingLoop = TimingLoop::new(0.04, 3.0, 0.0319);
+/// The share by which each bit moves the template. Empirical: recordings.
 const TEMPLATE_GAIN: f32 = 0.06;
+/// The least share of the whole preamble's tone in each of its pieces. Empirical: recordings.
+const STEADY: f32 = 0.3;
+/// The frame is over if one byte leaves less than this share of the template's power. Empirical: recordings.
+const FADED_IN_A_BYTE: f32 = 0.5;
+/// That holds only once less than this share of its first power remains. Empirical: recordings.
+const FADED: f32 = 0.1;
+/// The least depth of a poller's modulation, as a share of the carrier.
+/// Derived: the 15 % of NFCIP-1 9.2.2.2, less a margin.
+const POLLER_DEPTH: f32 = 0.12;
+/// The least ratio of its part in I to its part in Q. Empirical: recordings.
+const POLLER_IN_PHASE: f32 = 3.0;
+/// The most that the clock is believed to stretch a frame, as a factor.
+/// Derived: twice the carrier's tolerance of 7 kHz.
+const CLOCK_ERROR: f64 = 1.001;
+/// The SNR that a frame needs if a bit of its SYNC is wrong. Empirical: sensitivity sweep.
+const BROKEN_SYNC_DB: f32 = 6.0;
+/// The soft value above which a bit counts towards the preamble. Empirical: recordings.
+const PREAMBLE_BIT: f32 = 0.4;
+/// The sum of the shortfalls from that at which the preamble has surely not begun. Empirical: recordings.
+const PREAMBLE_END: f32 = -2.5;
+/// In bits. Empirical: recordings.
+const LONGEST_PREAMBLE: f64 = 256.0;
 
 pub fn demodulate(window: &SearchWindow, session: &Session) -> Option<Candidate> {
     let rates = [(BitRate::Kbps212, Tone::Fc64), (BitRate::Kbps424, Tone::Fc32)];
@@ -45,7 +73,7 @@ fn read(window: &SearchWindow, session: &Session, rate: BitRate, tone: Tone) -> 
         let before = slicer.zero.power();
         data.push(slicer.byte());
         // With no signal the template shrinks by a third in each byte.
-        if slicer.zero.power() < 0.5 * before && slicer.zero.power() < 0.1 * power {
+        if slicer.zero.power() < FADED_IN_A_BYTE * before && slicer.zero.power() < FADED * power {
             data.truncate(data.len().saturating_sub(2).max(1));
             break;
         }
@@ -59,8 +87,8 @@ fn read(window: &SearchWindow, session: &Session, rate: BitRate, tone: Tone) -> 
     let reverse = offset.dot(zero) < 0.0;
     let ends_modulated = (data[data.len() - 1] & 1 == 1) != reverse;
     let half = |wanted: bool| bit * if wanted { 0.5 } else { 0.0 };
-    let end =
-        sync + (slicer.at - sync).min(bit * (8 * (data.len() + 2)) as f64 * 1.001) - half(!ends_modulated);
+    let end = sync + (slicer.at - sync).min(bit * (8 * (data.len() + 2)) as f64 * CLOCK_ERROR)
+        - half(!ends_modulated);
     let measures = Measures {
         start: preamble + half(reverse),
         end,
@@ -69,7 +97,7 @@ fn read(window: &SearchWindow, session: &Session, rate: BitRate, tone: Tone) -> 
     };
     // A poller only ever lowers its field, by 15 % or more (NFCIP-1 9.2.2.2).
     let [in_phase, quadrature] = (zero * if reverse { -2.0 } else { 2.0 }).0;
-    let like_a_poller = -in_phase > (0.12 * idle.0[0]).max(3.0 * quadrature.abs());
+    let like_a_poller = -in_phase > (POLLER_DEPTH * idle.0[0]).max(POLLER_IN_PHASE * quadrature.abs());
     let sender = session.sender(&data, measures, like_a_poller);
     let well_framed = data.len() == len && len > 3;
     let frame = Frame {
@@ -80,7 +108,8 @@ fn read(window: &SearchWindow, session: &Session, rate: BitRate, tone: Tone) -> 
         slicer.softs.chunks(8).skip(SYNC.len()).flat_map(|byte| byte.iter().rev().copied()).collect();
     let reading = window.repaired(Candidate::checked(frame, well_framed, measures), &softs);
     // A repair must leave LEN as it was.
-    (usize::from(reading.reception.frame.data[0]) + 2 == len && (sync_intact || measures.snr_db > 6.0))
+    (usize::from(reading.reception.frame.data[0]) + 2 == len
+        && (sync_intact || measures.snr_db > BROKEN_SYNC_DB))
         .then_some(reading)
 }
 
@@ -93,7 +122,7 @@ fn acquire(window: &SearchWindow, tone: Tone) -> Option<(Cycles, Vector<2>)> {
     let (from, _) = peak(latest - len * 0.5, latest, len * 0.25, |at| sums.over(at, len).power());
     let pieces = [0.0, 0.25, 0.5, 0.75].map(|share| sums.over(from + len * share, len * 0.25));
     let whole = pieces.into_iter().sum::<Sidebands>() * 0.25;
-    let steady = pieces.iter().all(|piece| piece.along(whole) > 0.3);
+    let steady = pieces.iter().all(|piece| piece.along(whole) > STEADY);
     if !steady || whole.power() < SIGNIFICANT * window.noise.variance(tone, len) {
         return None;
     }
@@ -159,8 +188,8 @@ impl Slicer<'_> {
     /// Walks back from the SYNC for as long as there are zeros.
     fn preamble_start(&self, earliest: Cycles) -> Cycles {
         let (mut start, mut surplus, mut at) = (self.at, 0.0, self.at - self.bit);
-        while surplus > -2.5 && at > earliest && self.at - at < self.bit * 256.0 {
-            surplus += self.measure(at).along(self.zero).min(1.0) - 0.4;
+        while surplus > PREAMBLE_END && at > earliest && self.at - at < self.bit * LONGEST_PREAMBLE {
+            surplus += self.measure(at).along(self.zero).min(1.0) - PREAMBLE_BIT;
             if surplus > 0.0 {
                 (start, surplus) = (at, 0.0);
             }
@@ -182,7 +211,7 @@ impl Slicer<'_> {
         let Vector([step_i, step_q, ..]) = self.zero;
         let early = -(seen.0[2] * step_i + seen.0[3] * step_q) * soft.signum()
             / self.zero.power().max(f32::MIN_POSITIVE);
-        self.at += self.bit * f64::from(1.0 + TIMING_GAIN * early.clamp(-1.0, 1.0));
+        self.at += self.bit * f64::from(1.0 + TIMING.gain_f32() * early.clamp(-1.0, 1.0));
         soft < 0.0
     }
 }

@@ -5,11 +5,14 @@ use crate::frame::Cycles;
 use crate::phy::demod::{Candidate, Demodulator, Measures, Mode};
 use crate::{FieldChange, Sender, Tech};
 
-/// Frames further apart than this may come from devices that have moved in between.
+/// Frames further apart than this may come from devices that have moved in between. Empirical: recordings.
 const RECENT: Cycles = Cycles::from_micros(100_000.0);
-/// A field that is up for less than this before a reply is the target's own: a card that draws
-/// power from the field needs a command first, and that takes 5 ms (T_IRFG, NFCIP-1 11.1.1).
+/// A field that is up for less than this before a reply is the target's own.
+/// Derived: a card that draws power from the field needs a command first, and that takes 5 ms (T_IRFG, NFCIP-1
+/// 11.1.1).
 const OWN_FIELD: Cycles = Cycles::from_micros(2_000.0);
+/// The ratios of power at which two frames are taken to be from one side. Empirical: recordings.
+const SAME_POWER: std::ops::Range<f32> = 0.7..1.4;
 
 /// The last frame and field change.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -56,7 +59,7 @@ impl Session {
             // FeliCa's and NFC-DEP's commands are even, and each response is its command plus one.
             (Some(code @ (0x00..=0x17 | 0x32 | 0x33 | 0x38..=0x4D | 0xD4 | 0xD5)), _) => code % 2 == 0,
             (_, Some(last)) if measures.start - last.end < RECENT => {
-                let same_strength = (0.7..1.4).contains(&(measures.power / last.power));
+                let same_strength = SAME_POWER.contains(&(measures.power / last.power));
                 (last.sender == Sender::Poller) == same_strength
             }
             _ => like_a_poller,

@@ -5,14 +5,24 @@ use std::f64::consts::{PI, TAU};
 use super::polar::{Polar, radians};
 use crate::Complex32;
 
-/// Symbols per block. The shortest preamble holds three whole blocks.
+/// Symbols per block. Derived: the shortest preamble holds three whole blocks.
 const BLOCK: f64 = 12.0;
-/// The tones that are tried, as shares of the nominal one. A Passive target's may be 13 % low or 18 % high.
+/// The tones that are tried, as shares of the nominal one.
+/// Derived: a Passive target's may be 13 % low or 18 % high.
 const TONES: [f64; 5] = [0.87, 0.945, 1.02, 1.095, 1.17];
-/// The share of a block's modulation that must be in one tone, in this many blocks in a row.
+/// The share of a block's modulation that must be in one tone. Empirical: synthesised frames.
 const PURE: f32 = 0.5;
+/// The blocks in a row in which it must be. Derived: as many as the shortest preamble holds.
 const BLOCKS: usize = 3;
+/// Products that are summed side by side. Derived: the width of an AVX vector.
 const LANES: usize = 8;
+/// The field is on or off when its amplitude changes by this factor. Empirical: synthesised frames.
+const CONTRAST: f32 = 4.0;
+/// The share by which each block moves the remembered level, in the direction of the last change.
+/// Empirical: synthesised frames.
+const RAMP_GAIN: f32 = 0.5;
+/// The same against that direction. Empirical: synthesised frames.
+const LEVEL_GAIN: f32 = 0.03;
 
 /// For each tone, its phasor in the amplitude and in the phase.
 type Phasors = [[Complex32; 2]; TONES.len()];
@@ -114,18 +124,18 @@ impl PreambleDetector {
         Some(Clock { centre: centre_of_last, period, start: centre - (BLOCKS as f64 - 0.5) * len })
     }
 
-    /// The field is on or off when its amplitude changes by a factor of four. A ramp takes up to four blocks.
+    /// Whether the field has come on or gone off. A ramp takes up to four blocks.
     fn field(&mut self, now: f32) -> Option<bool> {
         let level = self.level.get_or_insert(now);
         let change = match self.is_on {
-            None | Some(false) if now > 4.0 * *level => Some(true),
-            None | Some(true) if now < 0.25 * *level => Some(false),
+            None | Some(false) if now > CONTRAST * *level => Some(true),
+            None | Some(true) if now < *level / CONTRAST => Some(false),
             _ => None,
         };
         self.is_on = change.or(self.is_on);
         // It follows a ramp at once in the direction of the last change, and everything else slowly.
         let continues = self.is_on == Some(now > *level);
-        *level += (now - *level) * if continues { 0.5 } else { 0.03 };
+        *level += (now - *level) * if continues { RAMP_GAIN } else { LEVEL_GAIN };
         *level = if change.is_some() { now } else { *level };
         change
     }

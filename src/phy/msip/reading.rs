@@ -7,14 +7,18 @@ use super::tracker::{Tracker, WEAK};
 use crate::frame::msip_crc;
 use crate::{BitRate, Coding, Fault, Frame, Reception, Seconds, Sender, Status, Tech};
 
-/// Symbols after the tone within which SYNC must end.
-const PATIENCE: usize = 100;
-/// The symbols without modulation that end a frame. A load may rest in one of its two states, so it needs
-/// more than whitened data ever stays in one.
+/// Symbols after the tone within which SYNC must end. Empirical: synthesised frames.
+const SYNC_DEADLINE: usize = 100;
+/// The symbols without modulation that end an AM frame. Derived: twice the longest run of Manchester code.
 const QUIET_AM: usize = 4;
+/// The same for a load, which may rest in one of its two states. It must be more than whitened data stays in one.
+/// Empirical: synthesised frames.
 pub const QUIET_LOAD: usize = 40;
-/// How well a frame's ends are known.
+/// How well a frame's ends are known. Empirical: synthesised frames.
 const PRECISION: Seconds = Seconds(1e-6);
+/// By how many symbols a preamble must exceed its least length for the detector's start to be kept.
+/// Empirical: synthesised frames.
+const LONG_PREAMBLE: f64 = 16.0;
 
 #[derive(Debug, Clone, Copy)]
 struct Code {
@@ -60,7 +64,7 @@ impl Reading {
             let Some(soft) = self.tracker.next(signal) else { return true };
             if self.code.is_none() {
                 self.seek_sync(soft);
-                if self.since_tone > PATIENCE {
+                if self.since_tone > SYNC_DEADLINE {
                     return true;
                 }
                 continue;
@@ -95,7 +99,8 @@ impl Reading {
             // The preamble's least length places the start better than the detector does, unless it was longer.
             let (period, symbols) = (self.tracker.period, SOF_BITS << u8::from(code.is_manchester));
             let shortest = self.tracker.at - (symbols as f64 + 0.5) * period;
-            self.start = if shortest - self.start < 16.0 * period { shortest.max(0.0) } else { self.start };
+            self.start =
+                if shortest - self.start < LONG_PREAMBLE * period { shortest.max(0.0) } else { self.start };
         }
     }
 

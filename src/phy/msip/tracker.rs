@@ -5,23 +5,52 @@
 
 use super::polar::{Polar, radians, turned};
 use super::preamble::Clock;
+use crate::phy::demod::timing::has_bandwidth;
 
 /// The preamble's symbols from which everything is first estimated, on each side of their middle.
+/// Empirical: synthesised frames.
 const TRAINING: i32 = 10;
-/// Half the width of the filter for one symbol, as a share of it.
+/// Half the width of the filter for one symbol, as a share of it. Empirical: synthesised frames.
 const REACH: f32 = 0.35;
-/// Half of the distance between the two states: the least that is believed, and the least that is AM rather than a load.
+/// Half of the least distance between the two states that is believed, as a share of the carrier.
+/// Empirical: synthesised frames.
 const FAINTEST: f32 = 0.008;
+/// The same above which it is AM rather than a load. Derived: below the least index of 14.9 % (table 6).
 const AM: f32 = 0.12;
-/// The gains on phase, frequency and sweep; on level and direction; and on the clock's phase and period.
+/// The alpha-beta-gamma filter on the carrier's phase, frequency and sweep, updated at each symbol.
+/// Empirical: synthesised frames.
 const PHASE_GAINS: [f32; 3] = [0.2, 0.016, 0.0005];
+/// The share by which each symbol moves the carrier's level. Empirical: synthesised frames.
 const LEVEL_GAIN: f32 = 0.02;
+/// The same for the direction of the modulation. Empirical: synthesised frames.
 const DIRECTION_GAIN: f32 = 0.005;
+/// The second-order loop on the clock's phase and period. Empirical: synthesised frames.
 const CLOCK_GAINS: [f64; 2] = [0.08, 0.001];
 /// The clock is checked on one symbol in this many, which is odd so as to visit both halves of Manchester code.
+/// Empirical: synthesised frames.
 const CLOCK_EVERY: u8 = 3;
-/// A symbol whose size is below this share of the usual is neither state.
+/// A symbol whose size is below this share of the usual is neither state. Empirical: synthesised frames.
 pub const WEAK: f32 = 0.45;
+/// Half of the greatest distance between the two states, as a share of the carrier. Empirical: synthesised frames.
+const STRONGEST: f32 = 0.5;
+/// The least power of the preamble over its noise, as a ratio. Empirical: synthesised frames.
+const LEAST_SNR: f32 = 5.0;
+/// The change of amplitude, as a share of the carrier, at which the field has changed under an AM frame.
+/// Empirical: synthesised frames.
+const LOST_AM: f32 = 0.6;
+/// The same under a load. Empirical: synthesised frames.
+const LOST_LOAD: f32 = 0.15;
+/// The shortest and the longest period, as shares of the preamble's. Empirical: synthesised frames.
+const PERIODS: [f64; 2] = [0.95, 1.05];
+
+// The loops' noise bandwidths, over their rates of update. The clock's detector has a slope of 1 / REACH on a sharp edge,
+// and a change of period acts on every symbol up to the next update.
+const _: () =
+    assert!(has_bandwidth([PHASE_GAINS[0] as f64, PHASE_GAINS[1] as f64, PHASE_GAINS[2] as f64], 0.0848));
+const _: () = assert!(has_bandwidth(
+    [CLOCK_GAINS[0] / REACH as f64, CLOCK_GAINS[1] * CLOCK_EVERY as f64 / REACH as f64, 0.0],
+    0.0765
+));
 
 #[derive(Debug, Clone)]
 pub struct Tracker {
@@ -85,7 +114,7 @@ impl Tracker {
             direction = [direction[0].abs(), 0.0];
         }
         let (size, next) = (direction[0].hypot(direction[1]), TRAINING + 1);
-        (size > FAINTEST && size < 0.5 && size * size > 5.0 * scatter).then(|| Self {
+        (size > FAINTEST && size < STRONGEST && size * size > LEAST_SNR * scatter).then(|| Self {
             at: centre + period,
             period,
             first_period: period,
@@ -116,8 +145,9 @@ impl Tracker {
         };
         let project = |[amplitude, phase]: [f32; 2]| (amplitude * across + phase * round) * gain;
         let here = deviation(self.at, self.phase);
-        let soft = Some(project(here))
-            .filter(|soft| soft.is_finite() && here[0].abs() < if self.is_am { 0.6 } else { 0.15 })?;
+        let soft = Some(project(here)).filter(|soft| {
+            soft.is_finite() && here[0].abs() < if self.is_am { LOST_AM } else { LOST_LOAD }
+        })?;
         let (sign, mut step) = (1f32.copysign(soft), self.period);
         self.count = (self.count + 1) % CLOCK_EVERY;
         if self.count == 0 {
@@ -129,7 +159,7 @@ impl Tracker {
                 f64::from(((between - 0.5 * (soft + self.last)) * sign).clamp(-1.0, 1.0)) * self.period;
             step -= CLOCK_GAINS[0] * late;
             self.period = (self.period - CLOCK_GAINS[1] * late)
-                .clamp(0.95 * self.first_period, 1.05 * self.first_period);
+                .clamp(PERIODS[0] * self.first_period, PERIODS[1] * self.first_period);
         }
         let error = [here[0] - sign * across, here[1] - sign * round];
         if soft.abs() > WEAK {

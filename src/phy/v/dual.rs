@@ -3,15 +3,32 @@
 use super::listener::{SOF, chips, holds_steady};
 use crate::frame::Cycles;
 use crate::phy::bits::from_lsb_first;
+use crate::phy::demod::timing::TimingLoop;
 use crate::phy::demod::{Candidate, Measures, SearchWindow, SnrEstimator};
 use crate::phy::filter::{RunningSum, Signal, peak};
 use crate::phy::modulate::{Action, Keying, LOAD_EDGE};
 use crate::phy::tone::Tone;
 use crate::{BitRate, Coding, Frame, Sender, Tech};
 
-const TIMING_GAIN: f32 = 0.06;
+/// The bit clock, updated at each bit by a filter across its middle. Empirical: synthesised frames.
+const TIMING: TimingLoop = TimingLoop::new(0.06, 2.0, 0.0319);
 /// The power of two chips of fc/28 over one component's variance that makes an SOF worth looking for.
+/// Empirical: sensitivity sweep.
 const SIGNIFICANT: f32 = 14.0;
+/// How many times the power of fc/32 it must also be. Empirical: sensitivity sweep.
+const DOMINANCE: f32 = 2.0;
+/// The share of the SOF's mean contrast below which one of its chips falls short. Empirical: sensitivity sweep.
+const SHORT_CHIP: f32 = 0.3;
+/// How far below that one chip may be, in deviations of the noise. Empirical: sensitivity sweep.
+const SLACK: f32 = 2.0;
+/// The least mean size of the soft values in a byte. Derived: about half way from an EOF's 0.25 to 1.
+const LEAST_CLARITY: f32 = 0.55;
+/// The most that one bit counts for in that mean. Empirical: synthesised frames.
+const LARGEST_SOFT: f32 = 1.5;
+/// The share by which each byte moves the contrast that is expected. Empirical: synthesised frames.
+const SIZE_GAIN: f32 = 0.3;
+/// The share of the SOF's contrast at which the frame is over. Empirical: sensitivity sweep.
+const FADED: f32 = 0.2;
 
 /// The subcarrier and the length in cycles of an "on" or "off" chip.
 fn chip_of(on: bool, rate: BitRate) -> (Tone, u32) {
@@ -55,7 +72,7 @@ impl Discriminator<'_> {
         // The three chips of fc/32 that follow are the cheaper to look for.
         let opens = |at: Cycles| {
             let [on, off] = self.chips.map(|(tone, len)| self.signal.tone(tone, at, len * 2.0).power());
-            off > (2.0 * on).max(SIGNIFICANT * window.noise.variance(Tone::Fc28, off_len * 2.0))
+            off > (DOMINANCE * on).max(SIGNIFICANT * window.noise.variance(Tone::Fc28, off_len * 2.0))
         };
         if !holds_steady(window, from + chip * 3.0, to + chip * 5.0, on_len)
             || !from.up_to(to + chip, chip).any(opens)
@@ -77,11 +94,11 @@ impl Discriminator<'_> {
         let contrasts: [f32; 8] = std::array::from_fn(|n| signed(near, n));
         let size = contrasts.iter().sum::<f32>() / 8.0;
         // In noise one chip may fall short by chance.
-        let slack = 2.0 * window.noise.variance(Tone::Fc32, chip).sqrt();
-        let short = contrasts.iter().filter(|&&contrast| contrast < 0.3 * size);
+        let slack = SLACK * window.noise.variance(Tone::Fc32, chip).sqrt();
+        let short = contrasts.iter().filter(|&&contrast| contrast < SHORT_CHIP * size);
         if size <= slack
             || short.clone().count() > 1
-            || short.clone().any(|&contrast| contrast < 0.3 * size - slack)
+            || short.clone().any(|&contrast| contrast < SHORT_CHIP * size - slack)
         {
             return None;
         }
@@ -97,21 +114,21 @@ pub fn read(window: &SearchWindow, rate: BitRate) -> Option<Candidate> {
     let discriminator = Discriminator { signal: window.signal, chips };
     let chip = discriminator.chip();
     let (start, mut size) = discriminator.find_sof(window)?;
-    let (mut at, mut data, mut sizes, least) = (start + chip * 8.0, Vec::new(), Vec::new(), 0.2 * size);
+    let (mut at, mut data, mut sizes, least) = (start + chip * 8.0, Vec::new(), Vec::new(), FADED * size);
     let mut end = loop {
         let (byte_start, mut softs) = (at, [0.0; 8]);
         for soft in &mut softs {
             *soft = 0.5 * (discriminator.contrast(at) - discriminator.contrast(at + chip)) / size;
             // A filter across the middle of the bit finds both subcarriers equal when the clock is right.
             let across = (discriminator.contrast(at + chip * 0.5) / size).clamp(-1.0, 1.0);
-            at += chip * f64::from(2.0 + TIMING_GAIN * soft.clamp(-1.0, 1.0) * across);
+            at += chip * f64::from(2.0 + TIMING.gain_f32() * soft.clamp(-1.0, 1.0) * across);
         }
         // Of the eight bits that an EOF and the silence after it read as, only two have any contrast.
-        let clarity = softs.iter().map(|soft| soft.abs().min(1.5)).sum::<f32>() / 8.0;
-        if clarity < 0.55 || size < least {
+        let clarity = softs.iter().map(|soft| soft.abs().min(LARGEST_SOFT)).sum::<f32>() / 8.0;
+        if clarity < LEAST_CLARITY || size < least {
             break byte_start + chip * 8.0;
         }
-        size *= 1.0 + 0.3 * (clarity - 1.0);
+        size *= 1.0 + SIZE_GAIN * (clarity - 1.0);
         sizes.extend(softs.map(f32::abs));
         data.push(from_lsb_first(softs.iter().map(|&soft| soft < 0.0)));
     };

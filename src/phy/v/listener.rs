@@ -20,10 +20,27 @@ use crate::{BitRate, Frame, Sender, Tech};
 
 pub const SOF: [bool; 8] = [false, false, false, true, true, true, false, true];
 const EOF: [bool; 8] = [true, false, true, true, true, false, false, false];
-/// The next command is at least t2 away (ISO 15693-3).
+/// The least time to the next command. Derived: t2 (ISO 15693-3).
 const T2: Cycles = Cycles(4192.0);
-/// The SOF's power over one component's variance that noise alone seldom reaches.
+/// The SOF's power over one component's variance that noise alone seldom reaches. Empirical: recordings.
 const SIGNIFICANT: f32 = 30.0;
+/// The most bits of silence that it takes to end a reply. Empirical: recordings.
+const LONGEST_SILENCE: usize = 6;
+/// How many times the power at fc/16, and that of its own changes, a steady fc/32 must have.
+/// Empirical: sensitivity sweep.
+const PURITY: f32 = 2.0;
+/// How far a chip of the SOF may be from what it should be: in deviations of the noise, and at least, as a share of
+/// "on".
+/// Empirical: sensitivity sweep.
+const SLACK: [f32; 2] = [3.2, 0.6];
+/// The most that the SOF's "off" chips may hold on average, as a share of "on". Empirical: sensitivity sweep.
+const MOST_LEAKAGE: f32 = 0.5;
+/// The furthest that the SOF's edges move its start, in chips. Empirical: sensitivity sweep.
+const MOST_CORRECTION: f32 = 0.3;
+/// How many bytes before the end of the bits the frame may end. Empirical: sensitivity sweep.
+const LAST_BYTES: usize = 5;
+/// How many bytes from the likeliest end a good CRC is believed. Empirical: sensitivity sweep.
+const CRC_REACH: usize = 2;
 
 /// Every chip of a frame.
 pub fn chips(data: &[u8]) -> impl Iterator<Item = bool> {
@@ -55,12 +72,12 @@ pub fn holds_steady(window: &SearchWindow, from: Cycles, to: Cycles, chip: Cycle
         // Edges and pauses put as much into fc/16 as into this tone.
         let is_pure = || {
             both.power()
-                > 2.0
+                > PURITY
                     * RunningSum::tone(window.signal, Tone::Fc16, at, at + chip * 2.0)
                         .over(at, chip * 2.0)
                         .power()
         };
-        both.power() > least.max(2.0 * (first - both).power()) && is_pure()
+        both.power() > least.max(PURITY * (first - both).power()) && is_pure()
     })
 }
 
@@ -85,21 +102,30 @@ fn find_sof(window: &SearchWindow, chip: Cycles) -> Option<Cycles> {
     let (chips, variance) = (chips(at), window.noise.variance(Tone::Fc32, chip));
     let on = sum_of(&chips, true);
     // In noise a single chip may be further from what it should be than half way.
-    let slack = (3.2 * (variance / on.power()).sqrt()).max(0.6);
+    let slack = (SLACK[0] * (variance / on.power()).sqrt()).max(SLACK[1]);
     let matches =
         chips.iter().zip(SOF).all(|(chip, is_on)| (chip.along(on).min(1.0) - f32::from(is_on)).abs() < slack);
-    if !matches || on.power() < SIGNIFICANT * 0.25 * variance || sum_of(&chips, false).along(on) > 0.5 {
+    if !matches
+        || on.power() < SIGNIFICANT * 0.25 * variance
+        || sum_of(&chips, false).along(on) > MOST_LEAKAGE
+    {
         return None;
     }
     let tone = |at: Cycles, n: f64| window.signal.tone(Tone::Fc32, at + chip * (n - 0.5), chip);
     // The SOF has three edges, and a filter across each holds half of "on" when it is placed right.
     let late = (tone(at, 0.0) - tone(at, 3.0) + tone(at, 4.0) - on * 0.5).along(on) / 3.0;
-    Some(at - chip * f64::from(late.clamp(-0.3, 0.3)))
+    Some(at - chip * f64::from(late.clamp(-MOST_CORRECTION, MOST_CORRECTION)))
 }
 
 fn read(window: &SearchWindow, rate: BitRate) -> Option<Candidate> {
     let (bit, chip) = (Cycles::bit(rate), Cycles::bit(rate) * 0.5);
-    let code = Code { tone: Tone::Fc32, chip, lead: 0, silence: ((T2 / bit) as usize).min(6), patience: 0 };
+    let code = Code {
+        tone: Tone::Fc32,
+        chip,
+        lead: 0,
+        silence: ((T2 / bit) as usize).min(LONGEST_SILENCE),
+        fade: 0,
+    };
     let on_subcarrier = find_sof(window, chip).and_then(|start| {
         let density = window.noise.variance(Tone::Fc32, Cycles(1.0));
         delimit(window, rate, start, &ook::demodulate(window.signal, &code, start + chip * 5.0, density))
@@ -117,12 +143,13 @@ fn delimit(window: &SearchWindow, rate: BitRate, start: Cycles, bits: &[Bit]) ->
     // The EOF reads as three more bits.
     let presence = |bytes: usize| bits.iter().take(8 * bytes + 3).map(|bit| bit.presence).sum::<f32>();
     let most = bits.len() / 8;
-    let lengths = most.saturating_sub(5)..=most;
+    let lengths = most.saturating_sub(LAST_BYTES)..=most;
     let likeliest = lengths.clone().max_by(|&a, &b| presence(a).total_cmp(&presence(b)))?;
     let data: Vec<u8> =
         bits.chunks_exact(8).map(|byte| from_lsb_first(byte.iter().map(|bit| bit.soft < 0.0))).collect();
-    let checked =
-        lengths.filter(|len| len.abs_diff(likeliest) <= 2).find(|&len| Tech::V.crc_matches(&data[..len]));
+    let checked = lengths
+        .filter(|len| len.abs_diff(likeliest) <= CRC_REACH)
+        .find(|&len| Tech::V.crc_matches(&data[..len]));
     let len = checked.unwrap_or(likeliest);
     if len < 2 {
         return None;

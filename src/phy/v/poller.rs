@@ -7,27 +7,78 @@
 //! ```
 
 use crate::frame::Cycles;
+use crate::phy::demod::timing::{TimingLoop, early_late};
 use crate::phy::demod::{Candidate, Measures, SearchWindow, SnrEstimator};
 use crate::phy::filter::{RunningSum, Signal, first_peak, peak};
 use crate::phy::frontend::{CELL, SAMPLE};
 use crate::phy::modulate::{Action, Keying, field_edge};
 use crate::{BitRate, Frame, Sender, Status, Tech};
 
+/// Derived: 9.44 µs (ISO 15693-2).
 const SLOT: Cycles = Cycles(128.0);
-/// The filter for a pause, which lasts from 6 µs to a whole slot.
+/// The filter for a pause. Derived: one lasts from 6 µs to a whole slot.
 const PAUSE: Cycles = Cycles(96.0);
+/// Derived: ISO 15693-2.
 const SOF_SLOTS: u32 = 8;
+/// The slot of the EOF's pause. Derived: ISO 15693-2.
 const EOF_SLOT: u32 = 2;
-/// Idle slots on each side of a lone EOF. No gap in a 1-of-4 frame is as long.
+/// Idle slots on each side of a lone EOF. Derived: no gap in a 1-of-4 frame is as long.
 const ALONE: i32 = 14;
-/// The least depth of a pause, as a share of the carrier. The standard's is 18 %.
+/// The least depth of a pause, as a share of the carrier. The standard's is 18 %. Empirical: recordings.
 const LEAST_DEPTH: f32 = 0.04;
 
-/// Below this depth over the noise, one faint symbol is no sign that the frame is over.
+/// A frame is weak below this depth, in deviations of the noise. One faint symbol is then no sign that it is over.
+/// Empirical: sensitivity sweep.
 const WEAK: f32 = 10.0;
 
-/// How far back the SOF of such a frame is sought.
+/// How far back the SOF of such a frame is sought. Empirical: sensitivity sweep.
 const LATE: Cycles = Cycles(48.0 * SLOT.0);
+/// Derived: ISO 15693-2. Empirical, for the depth that it needs and its loop: sensitivity sweep.
+const ONE_OF_4: Code = Code {
+    rate: BitRate::Kbps26,
+    sof_slot: 5,
+    bits: 2,
+    needs: 3.5,
+    timing: TimingLoop::new(0.3, 1.0, 0.0882),
+};
+/// Derived: ISO 15693-2. Empirical, for the depth that it needs and its loop: sensitivity sweep.
+const ONE_OF_256: Code =
+    Code { rate: BitRate::Kbps2, sof_slot: 7, bits: 8, needs: 4.0, timing: TimingLoop::new(0.8, 1.0, 0.333) };
+/// What the gains of a weak frame's loops are multiplied by. Empirical: sensitivity sweep.
+const WEAK_GAIN_SCALE: f32 = 0.4;
+/// The share by which each symbol moves the depth that is expected. Empirical: sensitivity sweep.
+const DEPTH_GAIN: f32 = 0.2;
+/// The least depth of the SOF's second pause, as a share of its first. Empirical: recordings.
+const SECOND_PAUSE: f32 = 0.5;
+/// The share of the narrow filter's SNR, as an amplitude, from which the one of a whole slot is preferred.
+/// Empirical: sensitivity sweep.
+const WIDE_FILTER: f32 = 0.97;
+/// How deep each part of a pause must be: this share of its depth, less so many deviations of the noise.
+/// Empirical: endurance inputs.
+const FILLED: [f32; 2] = [0.3, 6.0];
+/// The share of the expected depth at which an EOF ends the search of a long symbol. Empirical: recordings.
+const SURE_EOF: f32 = 0.7;
+/// The share of the SOF's depth at which the frame is over. Empirical: sensitivity sweep.
+const FADED: f32 = 0.3;
+/// A symbol is faint below this share of the expected depth. Empirical: sensitivity sweep.
+const FAINT_DEPTH: f32 = 0.4;
+/// It is also faint below this share of the depth that its code needs. Empirical: sensitivity sweep.
+const FAINT_NEEDS: f32 = 0.85;
+/// It is also faint if another slot reaches this share of its depth. Empirical: sensitivity sweep.
+const FAINT_RIVAL: f32 = 0.9;
+/// What a faint symbol adds to a count from which a clear one takes 1. Empirical: sensitivity sweep.
+const FAINT_COST: u32 = 3;
+/// The count beyond which a weak frame is over. Empirical: sensitivity sweep.
+const MOST_DOUBT: u32 = 4;
+/// The least depth of a lone EOF: as a share of the carrier, and in deviations of the noise.
+/// Empirical: synthesised frames.
+const EOF_DEPTH: [f32; 2] = [0.12, 10.0];
+/// The most that a slot beside it may move, as a share of its depth. Empirical: recordings.
+const EOF_QUIET: f32 = 0.35;
+/// The least share of its depth in each inner fifth of it. Empirical: recordings.
+const EOF_FLAT: f32 = 0.6;
+/// How long it may be. Derived: 6 to 9.44 µs (ISO 15693-2), and a margin.
+const EOF_LENGTHS: std::ops::Range<Cycles> = Cycles::from_micros(5.5)..Cycles::from_micros(10.5);
 
 /// One of the two codes.
 #[derive(Clone, Copy)]
@@ -37,12 +88,11 @@ struct Code {
     sof_slot: u32,
     /// Bits per symbol.
     bits: u32,
-    /// The depth over the noise that it takes to pick one slot out of so many.
+    /// The depth, in deviations of the noise, that it takes to pick one slot out of so many.
     needs: f32,
+    /// The slot clock, updated at each symbol by the early-late gate.
+    timing: TimingLoop,
 }
-
-const ONE_OF_4: Code = Code { rate: BitRate::Kbps26, sof_slot: 5, bits: 2, needs: 3.5 };
-const ONE_OF_256: Code = Code { rate: BitRate::Kbps2, sof_slot: 7, bits: 8, needs: 4.0 };
 
 impl Code {
     fn slots(self) -> u32 {
@@ -128,9 +178,7 @@ impl Pauses<'_> {
     }
 
     fn timing_error(&self, at: Cycles) -> Cycles {
-        let half = self.width * 0.5;
-        let tilt = self.signal.level(at - half, self.width) - self.signal.level(at + half, self.width);
-        half * f64::from(tilt / self.depth).clamp(-1.0, 1.0)
+        early_late(at, self.width, self.depth, |at| -self.signal.level(at, self.width))
     }
 
     /// The start and end of the pause at `at`.
@@ -159,7 +207,7 @@ impl Pauses<'_> {
                 };
             }
             // What follows an EOF is not part of the symbol, and may be the next command.
-            if found.0 == EOF_SLOT && found.1 > 0.7 * self.depth {
+            if found.0 == EOF_SLOT && found.1 > SURE_EOF * self.depth {
                 break;
             }
         }
@@ -180,7 +228,7 @@ impl Pauses<'_> {
             (at, width, depth)
         });
         let [narrow, wide] = fits.map(|(_, width, depth)| depth * width.0.sqrt() as f32);
-        (self.at, self.width, self.depth) = fits[usize::from(wide > 0.97 * narrow)];
+        (self.at, self.width, self.depth) = fits[usize::from(wide > WIDE_FILTER * narrow)];
     }
 
     fn read(mut self, code: Code, deviation: f32) -> Option<Candidate> {
@@ -188,37 +236,38 @@ impl Pauses<'_> {
         let other_code = ONE_OF_4.sof_slot + ONE_OF_256.sof_slot - code.sof_slot;
         let [second, other] =
             [code.sof_slot, other_code].map(|slot| idle - self.signal.level(self.slot(slot), PAUSE));
-        if second < (0.5 * self.depth).max(other) {
+        if second < (SECOND_PAUSE * self.depth).max(other) {
             return None;
         }
         self.fit(code, idle);
         // NFC-A's pauses are too short to fill the filter, and reading on in them would hold up their own frame.
         let part = SLOT * 0.1875;
-        let is_filled = |at: Cycles| idle - self.signal.level(at, part) > 0.3 * self.depth - 6.0 * deviation;
+        let is_filled =
+            |at: Cycles| idle - self.signal.level(at, part) > FILLED[0] * self.depth - FILLED[1] * deviation;
         if ![-1.5, -0.5, 0.5].into_iter().all(|n| is_filled(self.at + self.width * 0.5 + part * n)) {
             return None;
         }
         let is_weak = self.depth < WEAK * deviation;
         let (first, mut last) = (self.at, self.slot(code.sof_slot));
         let (mut symbols, mut snr, mut closed) = (Vec::new(), SnrEstimator::default(), false);
-        let (least, mut doubt) = (0.3 * self.depth, 0u32);
+        let (least, mut doubt) = (FADED * self.depth, 0u32);
         self.at = self.slot(SOF_SLOTS);
         while !closed {
             let (slot, depth, rival) = self.deepest(code);
-            let is_faint =
-                depth < (0.4 * self.depth).max(0.85 * code.needs * deviation) || rival > 0.9 * depth;
+            let is_faint = depth < (FAINT_DEPTH * self.depth).max(FAINT_NEEDS * code.needs * deviation)
+                || rival > FAINT_RIVAL * depth;
             // A weak frame may have a faint symbol now and then, but noise has little else.
-            doubt = if is_faint { doubt + 3 } else { doubt.saturating_sub(1) };
-            if depth < least || doubt > if is_weak { 4 } else { 0 } {
+            doubt = if is_faint { doubt + FAINT_COST } else { doubt.saturating_sub(1) };
+            if depth < least || doubt > if is_weak { MOST_DOUBT } else { 0 } {
                 break;
             }
             last = self.slot(slot);
             snr.add(2.0 * depth / self.depth - 1.0);
             snr.add((1.0 - 2.0 * rival / self.depth).min(1.0));
-            let agility = if is_weak { 0.4 } else { 1.0 };
-            self.depth += 0.2 * agility * (depth - self.depth);
-            self.at = self.slot(code.slots())
-                + self.timing_error(last) * f64::from(agility) * if code.bits > 2 { 0.8 } else { 0.3 };
+            let gain_scale = if is_weak { WEAK_GAIN_SCALE } else { 1.0 };
+            self.depth += DEPTH_GAIN * gain_scale * (depth - self.depth);
+            self.at =
+                self.slot(code.slots()) + self.timing_error(last) * f64::from(gain_scale) * code.timing.gain;
             closed = slot == EOF_SLOT;
             symbols.extend((!closed).then_some(slot / 2));
         }
@@ -241,7 +290,7 @@ impl Pauses<'_> {
         let idle = self.signal.level(self.at - SLOT * 3.0, SLOT * 2.5);
         let in_view =
             self.at > SLOT * f64::from(ALONE) && self.at + SLOT * f64::from(ALONE) < self.signal.end();
-        if !in_view || self.depth < (0.12 * idle).max(10.0 * deviation) {
+        if !in_view || self.depth < (EOF_DEPTH[0] * idle).max(EOF_DEPTH[1] * deviation) {
             return None;
         }
         let share = |at: Cycles, len: Cycles| (idle - self.signal.level(at, len)) / self.depth;
@@ -249,14 +298,13 @@ impl Pauses<'_> {
             .filter(|&slot| slot != 0)
             .map(|slot| share(self.at + SLOT * f64::from(slot), PAUSE));
         let around: Vec<f32> = around.collect();
-        if around.iter().any(|share| share.abs() > 0.35) {
+        if around.iter().any(|share| share.abs() > EOF_QUIET) {
             return None;
         }
         let (start, end) = self.edges(self.at);
         let (len, inner) = (end - start, (end - start) * 0.2);
         let floor = [1.0, 2.0, 3.0].map(|n| share(start + inner * n, inner));
-        let fits = (Cycles::from_micros(5.5)..Cycles::from_micros(10.5)).contains(&len)
-            && floor.iter().all(|&share| share > 0.6);
+        let fits = EOF_LENGTHS.contains(&len) && floor.iter().all(|&share| share > EOF_FLAT);
         let snr: SnrEstimator = around.iter().map(|share| 1.0 - 2.0 * share).collect();
         let measures = Measures { start, end, power: self.depth.powi(2), snr_db: snr.snr_db() };
         fits.then(|| {

@@ -2,24 +2,49 @@
 
 use super::Code;
 use crate::frame::Cycles;
+use crate::phy::demod::timing::TimingLoop;
 use crate::phy::filter::{Load, Signal};
 use crate::phy::vector::{Sidebands, Vector};
 
-/// The share of a timing error that one bit corrects.
-const TIMING_GAIN: f32 = 0.08;
-/// Power over one component's variance that keeps a reply going, and that resumes one after a fade.
+/// The bit clock, updated at each bit by a filter across its middle. Empirical: recordings.
+const TIMING: TimingLoop = TimingLoop::new(0.08, 1.0, 0.0208);
+/// Power over one component's variance that keeps a reply going. Empirical: recordings.
 const STILL_ON: f32 = 12.0;
+/// The same that resumes one after a fade. Empirical: recordings.
 const ON_AGAIN: f32 = 28.0;
-/// The same for a single bit, with the harmonic counted in.
+/// The same for a single bit, with the harmonic counted in. Empirical: recordings.
 const CLEAR: f32 = 18.0;
-/// A reply is weak if the bits that fit into the silence after it have less than this power over one component's variance.
+/// A reply is weak if the bits that fit into the silence after it have less than this power over one component's
+/// variance.
+/// Empirical: sensitivity sweep.
 const WEAK: f32 = 240.0;
-/// A weak reply has ended when the bits since its likeliest end are this much less likely than none, as a logarithm.
+/// A weak reply has ended when the bits since its likeliest end are this much less likely than none, as a
+/// logarithm.
+/// Empirical: sensitivity sweep.
 const ABSENT: f32 = 14.0;
-/// The least share of a reply's power that survives averaging over a dozen bits.
+/// The least share of a reply's power that survives averaging over a dozen bits. Empirical: endurance inputs.
 const COHERENT: f32 = 0.14;
 /// A reply whose power drops to this share within a few bits has ended, however far above the noise.
+/// Empirical: recordings.
 const FADED: f32 = 0.02;
+/// The least share of their gains that the loops keep for a weak reply. Empirical: sensitivity sweep.
+const LEAST_GAIN_SCALE: f32 = 0.2;
+/// The share by which each bit moves the template of "on". Empirical: sensitivity sweep.
+const TEMPLATE_GAIN: f32 = 0.15;
+/// The same for the powers that show whether it is coherent. Empirical: endurance inputs.
+const POWER_GAIN: f32 = 0.04;
+/// The same for the recent power of a clear reply. Empirical: recordings.
+const LOUDNESS_GAIN: f32 = 0.1;
+/// The same for that of a weak reply. Empirical: sensitivity sweep.
+const WEAK_LOUDNESS_GAIN: f32 = 0.01;
+/// The share of the recent power below which a weak reply's template is no evidence. Empirical: sensitivity sweep.
+const SUNK: f32 = 0.25;
+/// The most bits that a weak reply is followed beyond its likeliest end. Empirical: sensitivity sweep.
+const LONGEST_DOUBT: usize = 32;
+/// The least drop in a bit's mean that is the next command: as a share of the carrier, and in deviations of the
+/// noise.
+/// Empirical: recordings.
+const COMMAND_DROP: [f32; 2] = [0.1, 5.0];
 
 /// The two chips of a bit.
 pub struct Period {
@@ -52,7 +77,7 @@ pub fn follow(signal: &Signal, code: &Code, first: Cycles, variance: f32) -> (Ve
         on = signal.tone(tone, first, chip * 32.0) * 2.0;
     }
     // A weak reply can be followed only if it changes slowly.
-    let agility = (on.power() / weak).clamp(0.2, 1.0);
+    let gain_scale = (on.power() / weak).clamp(LEAST_GAIN_SCALE, 1.0);
     let mut ending = Ending {
         code,
         variance,
@@ -72,9 +97,9 @@ pub fn follow(signal: &Signal, code: &Code, first: Cycles, variance: f32) -> (Ve
             // A filter across the middle of the bit holds half of "on" when the clock is right.
             let across = signal.tone(tone, at + chip * 0.5, chip) - period.sum() * 0.5;
             let bit = (period.chips[0].fundamental - period.chips[1].fundamental).along(on).clamp(-1.0, 1.0);
-            at += chip * f64::from(TIMING_GAIN * agility * bit * across.along(on).clamp(-0.5, 0.5));
-            on.approach(period.sum(), 0.15 * agility);
-            powers.approach(Vector([on.power(), period.sum().power()]), 0.04);
+            at += chip * f64::from(TIMING.gain_f32() * gain_scale * bit * across.along(on).clamp(-0.5, 0.5));
+            on.approach(period.sum(), TEMPLATE_GAIN * gain_scale);
+            powers.approach(Vector([on.power(), period.sum().power()]), POWER_GAIN);
         }
         at += chip * 2.0;
         periods.push(period);
@@ -115,23 +140,24 @@ impl Ending<'_> {
         }
         // The mean over a whole bit does not depend on the data, so a drop in it is the next command.
         let was = periods.iter().rev().skip(1).take(3).fold(0.0, |most, before| before.mean().0[0].max(most));
-        let dropped = was - periods[count - 1].mean().0[0] > (0.1 * was).max(5.0 * self.variance.sqrt());
+        let dropped = was - periods[count - 1].mean().0[0]
+            > (COMMAND_DROP[0] * was).max(COMMAND_DROP[1] * self.variance.sqrt());
         if let Some(shortfall) = &mut self.shortfall {
             let (sum, noise) = (periods[count - 1].sum(), 2.0 * self.variance);
             if dropped || sum.power() > WEAK * noise {
                 return false;
             }
             // A template that has sunk into the noise is no evidence.
-            *shortfall -= if on.power() > 0.25 * self.loudness {
+            *shortfall -= if on.power() > SUNK * self.loudness {
                 (sum.dot(on) - 0.5 * on.power()) / noise
             } else {
                 -1.0
             };
             if *shortfall <= 0.0 {
                 (*shortfall, self.heard) = (0.0, count);
-                self.loudness += 0.01 * (on.power() - self.loudness);
+                self.loudness += WEAK_LOUDNESS_GAIN * (on.power() - self.loudness);
             }
-            return *shortfall < ABSENT && count < self.heard + 32 && self.loudness > noise;
+            return *shortfall < ABSENT && count < self.heard + LONGEST_DOUBT && self.loudness > noise;
         }
         if let Some((_, heard)) = self.gap.filter(|&(gap, _)| dropped && count <= gap + 3) {
             self.heard = heard;
@@ -150,12 +176,12 @@ impl Ending<'_> {
                 return false;
             }
             self.heard = count;
-            self.loudness += 0.1 * (power - self.loudness);
+            self.loudness += LOUDNESS_GAIN * (power - self.loudness);
             return true;
         }
         self.gap = Some((count, self.heard));
         let could_hide = FADED * self.loudness < ON_AGAIN * noise;
-        could_hide && count <= self.heard + self.code.patience
+        could_hide && count <= self.heard + self.code.fade
     }
 }
 

@@ -16,11 +16,16 @@ use crate::phy::filter::Signal;
 use crate::phy::tone::Tone;
 use crate::phy::vector::{Sidebands, Vector};
 
-/// The weaker chip of a bit is on too if it has this share of the stronger one's power. Ringing and
-/// a narrow band put up to about a third of that into an empty chip.
+/// The weaker chip of a bit is on too if it has this share of the stronger one's power. Ringing and a narrow band
+/// put up to about a third of that into an empty chip.
+/// Empirical: recordings.
 const BOTH_ON: f32 = 0.1;
-/// The most log-likelihood that one bit contributes to where the frame starts or ends.
+/// The most log-likelihood that one bit contributes to where the frame starts or ends. Empirical: recordings.
 const SUREST: f32 = 8.0;
+/// The stronger chip counts as having at least this share of the reply's usual power. Empirical: recordings.
+const LEAST_OF_USUAL: f32 = 0.3;
+/// The least power of the weaker chip for both to be on, over one component's variance. Empirical: recordings.
+const SIGNIFICANT: f32 = 30.0;
 
 /// The dimensions of a code.
 #[derive(Debug, Clone, Copy)]
@@ -33,7 +38,7 @@ pub struct Code {
     /// Bits of silence that end a reply. They fit before the next command.
     pub silence: usize,
     /// Further bits to wait for a weak reply that may only have faded.
-    pub patience: usize,
+    pub fade: usize,
 }
 
 /// One bit period in or beside a reply.
@@ -109,6 +114,8 @@ fn both_on(periods: &[Period], reply: std::ops::Range<usize>, variance: f32) -> 
     let powers = |period: &Period| period.chips.map(|chip| chip.fundamental.power());
     let usual = periods[reply.clone()].iter().map(powers).map(|[a, b]| a.max(b)).sum::<f32>()
         / reply.len().max(1) as f32;
-    let is_both = |[a, b]: [f32; 2]| a.min(b) > (BOTH_ON * a.max(b).max(0.3 * usual)).max(30.0 * variance);
+    let is_both = |[a, b]: [f32; 2]| {
+        a.min(b) > (BOTH_ON * a.max(b).max(LEAST_OF_USUAL * usual)).max(SIGNIFICANT * variance)
+    };
     periods.iter().enumerate().map(|(k, period)| reply.contains(&k) && is_both(powers(period))).collect()
 }

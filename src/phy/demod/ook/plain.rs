@@ -3,18 +3,36 @@
 use super::{Bit, Code, SUREST};
 use crate::frame::Cycles;
 use crate::phy::demod::SearchWindow;
+use crate::phy::demod::timing::TimingLoop;
 use crate::phy::filter::{RunningSum, first_peak, peak};
 use crate::phy::frontend::CELL;
 use crate::phy::vector::Vector;
 
-/// The least step from "off" to "on" over the deviation of one chip.
+/// The least step from "off" to "on" over the deviation of one chip. Empirical: sensitivity sweep.
 const SIGNIFICANT: f32 = 4.0;
-/// A step of more than this share of the carrier is a command's.
+/// A step of more than this share of the carrier is a command's. Empirical: sensitivity sweep.
 const DEEPEST: f32 = 0.7;
-const TIMING_GAIN: f32 = 0.1;
+/// The bit clock, updated at each bit by a filter across its middle. Empirical: sensitivity sweep.
+const TIMING: TimingLoop = TimingLoop::new(0.1, 1.0, 0.0263);
+/// The share by which each bit moves the step that is expected. Empirical: sensitivity sweep.
 const STEP_GAIN: f32 = 0.15;
-/// The reply is over when about this many bits are missing.
+/// The reply is over when about this many bits are missing. Empirical: sensitivity sweep.
 const MISSING: f32 = 4.0;
+/// The most that the carrier beside a lone reply may change from chip to chip, as a share of the step.
+/// Empirical: sensitivity sweep.
+const STEADY: f32 = 0.3;
+/// The share of the least step that the search over cells must find. Empirical: sensitivity sweep.
+const COARSE: f32 = 0.4;
+/// How many times its worst chip's error the step of an opening must be. Empirical: sensitivity sweep.
+const FIT: f32 = 1.7;
+/// The size of a soft value from which it is the next command. Empirical: sensitivity sweep.
+const COMMAND: f32 = 2.5;
+/// The size above which a bit is likelier there than not. Empirical: sensitivity sweep.
+const PRESENT: f32 = 0.45;
+/// The size above which it steers the loops. Empirical: sensitivity sweep.
+const TRUSTED: f32 = 0.4;
+/// The most SNR that a bit is credited with, as a ratio. Empirical: sensitivity sweep.
+const BEST_SNR: f32 = 16.0;
 
 /// The start of a reply.
 #[derive(Debug, Clone, Copy)]
@@ -30,7 +48,7 @@ impl Opening {
     pub fn is_alone(&self, window: &SearchWindow, chip: Cycles, end: Cycles) -> bool {
         let is_steady = |from: Cycles| {
             let mean = |n: u32| window.signal.mean(from + chip * f64::from(n), chip);
-            (0..13).all(|n| (mean(n) - mean(n + 1)).size() < 0.3 * self.step.size())
+            (0..13).all(|n| (mean(n) - mean(n + 1)).size() < STEADY * self.step.size())
         };
         is_steady(self.at - chip * 14.5) && is_steady(end + chip * 0.5)
     }
@@ -51,7 +69,7 @@ pub fn find(window: &SearchWindow, chip: Cycles, chips: &[bool]) -> Option<Openi
     let kept = |Vector([i, q]): Vector<2>| Vector([i, if chip > CELL { 0.0 } else { q }]);
     let coarse = |at: Cycles| step_by(at, &|at| kept(sums.over(at, chip))).size();
     // A cell may hold only half of a short chip.
-    if from > to || peak(from, to, CELL, coarse).1 < 0.4 * least {
+    if from > to || peak(from, to, CELL, coarse).1 < COARSE * least {
         return None;
     }
     let mean = |at: Cycles| kept(window.signal.mean(at, chip));
@@ -67,7 +85,7 @@ pub fn find(window: &SearchWindow, chip: Cycles, chips: &[bool]) -> Option<Openi
     };
     let (near, _) = first_peak(from, to, chip * 0.25, |at| size(at) - misfit(at));
     let (at, size) = peak(near - chip * 0.25, near + chip * 0.25, chip * 0.0625, size);
-    let fits = size > least.max(1.7 * misfit(at)) && size < DEEPEST * window.signal.level(at - idle, idle);
+    let fits = size > least.max(FIT * misfit(at)) && size < DEEPEST * window.signal.level(at - idle, idle);
     fits.then(|| Opening { at, step: step_by(at, &mean) })
 }
 
@@ -97,11 +115,11 @@ pub fn demodulate(window: &SearchWindow, code: &Code, opening: Opening, first: C
         let (difference, snr) = (early - late, step.power() / variance);
         let soft = difference.along(step);
         // Anything much stronger than the reply is the next command.
-        let share = if soft.abs() < 2.5 { soft.abs().min(1.0) } else { 0.0 };
+        let share = if soft.abs() < COMMAND { soft.abs().min(1.0) } else { 0.0 };
         let chips =
             [step + difference, step - difference].map(|Vector([i, q])| Vector([i, q, 0.0, 0.0]) * 0.5);
         // A narrow band distorts more than the noise does, so no bit is surer than one at 12 dB.
-        let presence = ((share - 0.45) * snr.min(16.0)).clamp(-SUREST, SUREST);
+        let presence = ((share - PRESENT) * snr.min(BEST_SNR)).clamp(-SUREST, SUREST);
         bits.push(Bit {
             at,
             soft,
@@ -113,9 +131,9 @@ pub fn demodulate(window: &SearchWindow, code: &Code, opening: Opening, first: C
             power: 0.25 * step.power(),
         });
         missing = f32::max(missing + 1.0 - 2.0 * share, 0.0);
-        if share > 0.4 {
+        if share > TRUSTED {
             let late_by = (across - (early + late) * 0.5).along(step).clamp(-0.5, 0.5) * soft.signum();
-            at += chip * f64::from(TIMING_GAIN * late_by);
+            at += chip * f64::from(TIMING.gain_f32() * late_by);
             step.approach(difference * soft.signum(), STEP_GAIN);
         }
         // A template that has sunk into the noise would follow it for ever.

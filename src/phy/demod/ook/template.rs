@@ -4,8 +4,13 @@ use super::follow::Period;
 use crate::phy::filter::Load;
 use crate::phy::vector::{Sidebands, Vector};
 
-/// A share of the power that is left unexplained, -20 dB.
+/// A share of the power that is left unexplained, -20 dB. Empirical: sensitivity sweep.
 const AMPLE: f32 = 0.01;
+/// The weights per bit of distance in the shortest average, and in the longer ones. Empirical: sensitivity sweep.
+const DECAYS: [f32; 3] = [0.6, 0.82, 0.96];
+/// The share of the usual correction for an off-centre mean that a slope's fit makes. Less than 1 damps it.
+/// Empirical: recordings.
+const SLOPE_DAMPING: f32 = 0.75;
 
 /// One part of a [`Load`] through the whole reply, with its own template and its own noise.
 pub struct Part<const N: usize> {
@@ -56,8 +61,8 @@ impl<const N: usize> Part<N> {
         let nothing: (_, f32) =
             (vec![Vector::ZERO; seen.len()], seen.iter().zip(trusted).map(|(x, w)| x.power() * w).sum());
         // Where even the shortest average predicts far better than a decision needs, no other is worth its time.
-        let shortest = smooth(&seen, trusted, 0.6);
-        let others = if shortest.1 < AMPLE * nothing.1 { &[][..] } else { &[0.82, 0.96] };
+        let shortest = smooth(&seen, trusted, DECAYS[0]);
+        let others = if shortest.1 < AMPLE * nothing.1 { &[][..] } else { &DECAYS[1..] };
         let fits = std::iter::once(shortest).chain(others.iter().map(|&decay| smooth(&seen, trusted, decay)));
         let (templates, error) = fits.fold(nothing, |best, next| if next.1 < best.1 { next } else { best });
         let values = trusted.iter().sum::<f32>().max(1.0) * (N / 2) as f32 * components;
@@ -118,7 +123,7 @@ fn smooth<const N: usize>(values: &[Vector<N>], trusted: &[f32], decay: f32) -> 
         let mean = (earlier.values[0] + later.values[0]) * per_weight;
         let covariance = (later.values[1] - earlier.values[1]) * per_weight - mean * centre;
         // The slope is damped, the more the further it has to be carried.
-        let slope = covariance * (1.0 / (square - 0.75 * centre * centre + 1.0));
+        let slope = covariance * (1.0 / (square - SLOPE_DAMPING * centre * centre + 1.0));
         predictions[k] = mean - slope * centre;
         error += trusted[k] * (values[k] - predictions[k]).power();
         later.pass(values[k], trusted[k], decay);
