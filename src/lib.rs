@@ -31,6 +31,8 @@ pub mod parallel;
 mod phy;
 mod protocol;
 pub mod report;
+pub mod text;
+pub mod trace;
 
 pub use frame::{
     Band, BitRate, Coding, Event, Fault, FieldChange, Frame, Gap, Layer, Layout, Measurement, Overview,

@@ -5,7 +5,7 @@ use serde::{Deserialize, Deserializer};
 
 use super::{Error, Result};
 use crate::BitRate;
-use crate::frame::parse_hex;
+use crate::text::parse_hex;
 
 type Read<'de, T, D> = std::result::Result<T, <D as Deserializer<'de>>::Error>;
 

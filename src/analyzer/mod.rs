@@ -4,6 +4,7 @@
 //! the past as a hint, and never blames a device for something that a missed frame would explain.
 
 mod chain;
+pub(crate) mod describe;
 mod devices;
 mod dissect;
 mod memory;

@@ -33,11 +33,11 @@ mod waveform;
 
 use std::path::Path;
 use std::process::ExitCode;
-use std::time::Duration;
 
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser, Subcommand};
 use failure::Failure;
+use nfcscope::text::parse_time;
 
 use crate::stream::Stop;
 
@@ -148,15 +148,4 @@ fn keep_input(input: &Path, output: &Path) -> Result<(), Failure> {
 /// A count with its noun.
 fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
-}
-
-/// Reads a time such as `2`, `2s`, `50ms` or `86.4us`. A bare number is in seconds.
-fn parse_time(text: &str) -> Result<Duration, &'static str> {
-    let units = [("us", 1e-6), ("µs", 1e-6), ("ms", 1e-3), ("s", 1.0), ("", 1.0)];
-    let seconds = units
-        .iter()
-        .find_map(|(unit, size)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * size));
-    seconds
-        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
-        .ok_or("give a time such as 2s, 50ms or 86us")
 }

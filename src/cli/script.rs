@@ -3,6 +3,7 @@
 use std::error::Error;
 use std::path::PathBuf;
 
+use nfcscope::text::parse_percent;
 use nfcscope::{Frame, Script, Seconds, Sender, Start, Tech, Transmission, report};
 
 use super::{Failure, input, typed};
@@ -41,19 +42,14 @@ pub struct Options {
     #[arg(long)]
     active: bool,
     /// The modulation index of NFC-B, F and V commands [default: 11 for B and F, 100 for V]
-    #[arg(long, value_name = "PERCENT", value_parser = percent)]
+    #[arg(long, value_name = "PERCENT", value_parser = parse_percent)]
     index: Option<f32>,
     /// How far a listener's load moves the carrier [default: 10]
-    #[arg(long, value_name = "PERCENT", value_parser = percent)]
+    #[arg(long, value_name = "PERCENT", value_parser = parse_percent)]
     reply_depth: Option<f32>,
     /// The angle of that move: 0 changes the amplitude, 90 only the phase [default: 0]
     #[arg(long, value_name = "DEGREES", allow_hyphen_values = true, value_parser = moderate)]
     reply_phase: Option<f32>,
-}
-
-pub fn percent(text: &str) -> Result<f32, &'static str> {
-    let share = text.trim_end_matches('%').parse::<f32>().map(|percent| percent / 100.0);
-    share.ok().filter(|share| *share > 0.0 && *share <= 1.0).ok_or("give a percentage above 0 and up to 100")
 }
 
 pub fn moderate(text: &str) -> Result<f32, &'static str> {

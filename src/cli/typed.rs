@@ -6,7 +6,7 @@ use nfcscope::report::parse_hex;
 use nfcscope::{Coding, Flaws, Frame, Seconds, Sender, Start, Tech, Transmission};
 
 use super::parse_time;
-use super::script::percent;
+use nfcscope::text::parse_percent;
 
 /// Poll commands by their NFC Forum and their ISO name.
 const NAMED: [(&[&str], &str); 11] = [
@@ -49,7 +49,7 @@ pub fn parse(text: &str, command: Option<&Frame>) -> Result<Transmission, Box<dy
         let with_unit = Some(text)
             .filter(|text| text.ends_with('s'))
             .ok_or("give the time with its unit, such as 2.5us")?;
-        parse_time(with_unit).map(|time| Seconds(time.as_secs_f64()))
+        Ok::<_, Box<dyn Error>>(Seconds(parse_time(with_unit)?.as_secs_f64()))
     };
     for word in words {
         let lower = word.to_ascii_lowercase();
@@ -66,7 +66,7 @@ pub fn parse(text: &str, command: Option<&Frame>) -> Result<Transmission, Box<dy
                     value.parse::<f64>().map_err(|_| "give clock in per cent, such as -15")? / 100.0
             }
             "delay" => start = Start::After(time(value)?),
-            "index" => index = Some(percent(value)?),
+            "index" => index = Some(parse_percent(value)?),
             "poller" | "listener" => sender = word.parse()?,
             "crc" => crc = Some(true),
             "nocrc" => crc = Some(false),

@@ -4,8 +4,10 @@ use std::io;
 
 use serde_json::Value;
 
-use super::{Encoder, jsonl, words};
 use crate::analyzer::Record;
+use crate::analyzer::describe;
+use crate::text::printable;
+use crate::trace::{Encoder, jsonl};
 
 /// All but the last are keys of the jsonl records.
 const COLUMNS: [&str; 13] = [
@@ -27,8 +29,7 @@ impl Encoder for Rows {
             rows.write_record(COLUMNS)?;
         }
         if let Some(name) = self.file.take() {
-            let object =
-                serde_json::json!({"type": "file", "details": format!("name={}", words::printable(&name))});
+            let object = serde_json::json!({"type": "file", "details": format!("name={}", printable(&name))});
             rows.write_record(COLUMNS.map(|column| cell(&object[column])))?;
         }
         for (record, mut object) in records.iter().filter_map(|record| Some((record, jsonl::object(record)?)))
@@ -40,12 +41,12 @@ impl Encoder for Rows {
                         (heard.repaired_bits > 0).then(|| format!("repaired_bits={}", heard.repaired_bits));
                     let parts = repair
                         .into_iter()
-                        .chain(meaning.as_ref().map(|meaning| words::fields(&meaning.fields)));
+                        .chain(meaning.as_ref().map(|meaning| describe::fields(&meaning.fields)));
                     parts.collect::<Vec<_>>().join(" ").trim_end().into()
                 }
                 Record::Field(_) => object["state"].clone(),
                 Record::Gap(gap) => format!("samples={}", gap.samples).into(),
-                Record::Message(message) => words::message(message).into(),
+                Record::Message(message) => describe::message(message).into(),
                 Record::Finding(finding) => format!("{}: {finding}", finding.rule).into(),
                 Record::Overview(_) => Value::Null,
             };

@@ -1,23 +1,17 @@
-//! Frame files. Out: a text table, jsonl, csv, pcapng, Proxmark3 traces and an HTML page.
-//! In: jsonl, pcap, pcapng and Proxmark3 traces.
+//! Output for people: a table, csv and an HTML page. [`Writer`] writes these, and the files of [`trace`](crate::trace).
 
 mod csv;
 mod html;
-mod jsonl;
-mod pcap;
-mod proxmark;
-mod text;
-mod trace;
-mod words;
+mod table;
 
 use std::io::{self, Write};
 
-pub use crate::frame::{HexError, parse_hex};
-pub use jsonl::{decode_text, json_line, read_frames};
-pub use trace::{ReadError, Source, Trace};
-pub use words::{describe_devices, fields as describe_fields, printable};
-
+pub use crate::analyzer::describe::{describe_devices, fields as describe_fields};
 use crate::analyzer::{Record, Summary};
+// Released at these paths.
+pub use crate::text::{HexError, decode_text, parse_hex, printable};
+use crate::trace::{Encoder, jsonl, pcap, proxmark};
+pub use crate::trace::{ReadError, Source, Trace, json_line, read_frames};
 
 /// How records are written.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -39,20 +33,6 @@ pub enum Format {
     Html,
 }
 
-/// Turns records into the bytes of one format.
-trait Encoder {
-    /// The first record is an event's own, and the rest follow from it.
-    fn encode(&mut self, records: &[Record], out: &mut Vec<u8>) -> io::Result<()>;
-
-    /// The next records come from the file of this name.
-    fn begin_file(&mut self, _name: &str) {}
-
-    /// Whatever must end the file.
-    fn finish(&mut self, _summary: &Summary, _out: &mut Vec<u8>) -> io::Result<()> {
-        Ok(())
-    }
-}
-
 /// Writes records as they come. Except for HTML, the output is a valid file after every call.
 pub struct Writer<W: Write> {
     sink: W,
@@ -64,7 +44,9 @@ impl<W: Write> Writer<W> {
     /// Writes the format's header, if it has one that comes before any record. `title` names the capture on an HTML page.
     pub fn new(sink: W, format: Format, title: &str) -> io::Result<Self> {
         let encoder: Box<dyn Encoder> = match format {
-            Format::Text | Format::ColouredText => Box::new(text::Table::new(format == Format::ColouredText)),
+            Format::Text | Format::ColouredText => {
+                Box::new(table::Table::new(format == Format::ColouredText))
+            }
             Format::Jsonl => Box::new(jsonl::Lines::default()),
             Format::Csv => Box::new(csv::Rows::default()),
             Format::Pcapng => Box::new(pcap::Packets::new()?),

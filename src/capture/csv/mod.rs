@@ -5,11 +5,11 @@ mod sheet;
 use std::io::{self, Cursor, Read};
 
 use ::csv::{ByteRecord, Reader};
-use encoding_rs_io::DecodeReaderBytesBuilder;
 use sheet::{Sheet, cells, is_blank, number};
 
 use super::CaptureError;
 use crate::Layout;
+use crate::text::as_utf8;
 
 /// The text from which the columns and the rate are worked out, in bytes. It is also the longest row.
 const PREVIEW: u64 = 1 << 20;
@@ -40,7 +40,7 @@ impl Read for Rationed {
 impl Table {
     pub fn new(source: impl Read + Send + 'static) -> Result<Self, CaptureError> {
         // UTF-16 is converted. Any other code page differs from ASCII only in the titles.
-        let mut text = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(source);
+        let mut text = as_utf8(source);
         let mut preview = Vec::new();
         let is_whole = (text.by_ref().take(PREVIEW).read_to_end(&mut preview)? as u64) < PREVIEW;
         let lines = if is_whole {

@@ -4,7 +4,6 @@ use std::collections::VecDeque;
 use std::io::{BufReader, Read};
 use std::path::Path;
 
-use encoding_rs_io::DecodeReaderBytesBuilder;
 use serde::Deserialize;
 
 use super::archive::{self, Member};
@@ -13,6 +12,7 @@ use crate::capture::datatype::Datatype;
 use crate::capture::open::{self, Opened};
 use crate::capture::store::{Break, Extent};
 use crate::capture::{CaptureError, Hints};
+use crate::text::as_utf8;
 
 /// Metadata may be this many bytes longer than its samples. A long recording has many annotations, which are not kept.
 const LARGEST_METADATA: u64 = 64 << 20;
@@ -100,10 +100,7 @@ impl Metadata {
         if meta.file_len.is_some_and(|len| meta.len.min(len) > most) {
             return Err(CaptureError::BadSigmf("it is more than 64 MiB larger than its samples".into()));
         }
-        let text = DecodeReaderBytesBuilder::new()
-            .utf8_passthru(true)
-            .strip_bom(true)
-            .build(meta.into_reader()?.take(most));
+        let text = as_utf8(meta.into_reader()?.take(most));
         serde_json::from_reader(BufReader::new(text))
             .map_err(|error| CaptureError::BadSigmf(error.to_string()))
     }

@@ -9,8 +9,10 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 use outline::{Outline, Sketch};
 use serde_json::{Value, json};
 
-use super::{Encoder, jsonl, words};
+use crate::analyzer::describe;
 use crate::analyzer::{Record, Summary};
+use crate::text::{is_unsafe, printable};
+use crate::trace::{Encoder, jsonl};
 
 /// The points of all frames' waveforms together. Beyond it the longest are drawn more coarsely.
 const WAVEFORM_BUDGET: usize = 12 << 20;
@@ -29,7 +31,7 @@ pub struct Page {
 
 /// Inside a script element `<` could end it, and nothing else has any meaning.
 fn embedded(value: &Value) -> String {
-    jsonl::line(value, |c| c == '<' || words::is_unsafe(c))
+    jsonl::line(value, |c| c == '<' || is_unsafe(c))
 }
 
 impl Page {
@@ -54,8 +56,8 @@ impl Page {
         match first {
             Record::Frame(heard, meaning) => {
                 (row["title"], row["remarks"]) =
-                    (meaning.as_ref().map(words::title).into(), words::remarks(heard).into());
-                row["details"] = meaning.as_ref().map(|meaning| words::fields(&meaning.fields)).into();
+                    (meaning.as_ref().map(describe::title).into(), describe::remarks(heard).into());
+                row["details"] = meaning.as_ref().map(|meaning| describe::fields(&meaning.fields)).into();
                 sketch = heard.waveform.as_deref().map(|waveform| Sketch::of(waveform, self.finest));
             }
             other => row["details"] = note(other).into(),
@@ -72,7 +74,7 @@ impl Page {
 
 fn note(record: &Record) -> Option<String> {
     match record {
-        Record::Message(message) => Some(words::message(message)),
+        Record::Message(message) => Some(describe::message(message)),
         Record::Finding(finding) => Some(format!("{} ({}): {finding}", finding.rule, finding.sender)),
         Record::Gap(gap) => Some(format!("{} samples lost", gap.samples)),
         _ => None,
@@ -96,8 +98,8 @@ impl Encoder for Page {
             json!({"start": sketch.start, "step": sketch.step, "low": sketch.low, "span": sketch.span, "i": i, "q": q})
         };
         let about = json!({
-            "title": words::printable(&self.title),
-            "devices": words::describe_devices(summary),
+            "title": printable(&self.title),
+            "devices": describe::describe_devices(summary),
             "outline": self.outline.sketch().as_ref().map(sketch),
         });
         let (head, tail) = include_str!("page.html").split_once("DATA").unwrap_or_default();

@@ -8,7 +8,7 @@
 
 use std::io;
 
-use super::trace::Guesser;
+use super::guess::Guesser;
 use super::{Encoder, ReadError, Trace};
 use crate::analyzer::Record;
 use crate::frame::Cycles;

@@ -2,20 +2,9 @@
 
 use serde_json::Value;
 
-use crate::analyzer::{Device, Fields, Meaning, Message, Summary};
+use super::{Device, Fields, Meaning, Message, Summary};
+use crate::text::printable;
 use crate::{Coding, Fault, Layer, Reception};
-
-/// Whether a character could command a terminal, or reorder the text around it.
-pub fn is_unsafe(c: char) -> bool {
-    c.is_control() || matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
-}
-
-/// `text` on one line, with control characters spelt out as escapes.
-pub fn printable(text: &str) -> String {
-    let mut safe = String::with_capacity(text.len());
-    text.chars().for_each(|c| if is_unsafe(c) { safe.extend(c.escape_default()) } else { safe.push(c) });
-    safe
-}
 
 /// The name, with the ISO name after it.
 pub fn title(meaning: &Meaning) -> String {
@@ -25,7 +14,7 @@ pub fn title(meaning: &Meaning) -> String {
 /// Fields as `key=value`, safe to print.
 pub fn fields(fields: &Fields) -> String {
     let pair = |(key, value): (&String, &Value)| {
-        if *value == true { key.clone() } else { format!("{key}={}", self::value(value)) }
+        if *value == true { printable(key) } else { format!("{}={}", printable(key), self::value(value)) }
     };
     fields.iter().map(pair).collect::<Vec<_>>().join(" ")
 }

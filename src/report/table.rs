@@ -1,11 +1,14 @@
 //! Records as an aligned table.
 
+use std::fmt;
 use std::io::{self, Write};
 
 use anstyle::{AnsiColor, Style};
 
-use super::{Encoder, words};
+use crate::analyzer::describe;
 use crate::analyzer::{Meaning, Record};
+use crate::text::printable;
+use crate::trace::Encoder;
 use crate::{Reception, Seconds, Sender, Status};
 
 const HEADING: &str = "    time (s)  tech  kbps  from      SNR  status     name                     data";
@@ -24,7 +27,7 @@ pub struct Table {
 impl Encoder for Table {
     fn encode(&mut self, records: &[Record], out: &mut Vec<u8>) -> io::Result<()> {
         if let Some(name) = self.file.take() {
-            writeln!(out, "==> {} <==", words::printable(&name))?;
+            writeln!(out, "==> {} <==", printable(&name))?;
         }
         for record in records {
             let (dim, red) = (self.style(Style::new().dimmed()), self.style(AnsiColor::Red.on_default()));
@@ -47,7 +50,7 @@ impl Encoder for Table {
                 }
                 Record::Message(message) => {
                     let bold = self.style(Style::new().bold());
-                    writeln!(out, "{:NAME_COLUMN$}{bold}» {}{bold:#}", "", words::message(message))?;
+                    writeln!(out, "{:NAME_COLUMN$}{bold}» {}{bold:#}", "", describe::message(message))?;
                 }
                 Record::Finding(finding) => {
                     writeln!(
@@ -64,6 +67,15 @@ impl Encoder for Table {
 
     fn begin_file(&mut self, name: &str) {
         (self.file, self.started) = (Some(name.to_owned()), false);
+    }
+}
+
+/// A record prints as its lines of the table, with no colour and no final line break. An overview prints nothing.
+impl fmt::Display for Record {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (mut table, mut lines) = (Table { started: true, ..Table::new(false) }, Vec::new());
+        table.encode(std::slice::from_ref(self), &mut lines).map_err(|_| fmt::Error)?;
+        f.write_str(String::from_utf8_lossy(&lines).trim_end_matches('\n'))
     }
 }
 
@@ -84,7 +96,7 @@ impl Table {
         });
         let (snr, name) = (
             snr_db.map(|db| format!("{db:.0}")).unwrap_or_default(),
-            meaning.map(words::title).unwrap_or_default(),
+            meaning.map(describe::title).unwrap_or_default(),
         );
         write!(
             out,
@@ -103,14 +115,14 @@ impl Table {
             write!(out, "{:1$}{side}{2}{side:#}", "", DATA_COLUMN - column, hex.join(" "))?;
             column = DATA_COLUMN;
         }
-        match &words::remarks(heard)[..] {
+        match &describe::remarks(heard)[..] {
             [] => writeln!(out)?,
             remarks => writeln!(out, "  ({})", remarks.join(", "))?,
         }
         let dim = self.style(Style::new().dimmed());
         match meaning.filter(|meaning| !meaning.fields.is_empty()) {
             Some(meaning) => {
-                writeln!(out, "{:NAME_COLUMN$}  {dim}{}{dim:#}", "", words::fields(&meaning.fields))
+                writeln!(out, "{:NAME_COLUMN$}  {dim}{}{dim:#}", "", describe::fields(&meaning.fields))
             }
             None => Ok(()),
         }

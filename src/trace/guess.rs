@@ -1,86 +1,8 @@
-//! Frame files as events, and the guesswork that other tools' files need.
+//! The guesswork that other tools' files need, since they keep only bytes and directions.
 
-use std::path::Path;
-use std::str::FromStr;
-
-use super::{jsonl, pcap, proxmark};
 use crate::phy::FrameChecker;
 use crate::protocol::{Message, nfc_a, nfc_b, nfc_v};
-use crate::{Event, Frame, Sender, Status, Tech};
-
-/// A kind of file that holds frames rather than samples.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Source {
-    /// Our own records.
-    Jsonl,
-    /// pcap or pcapng, with link type 264 (ISO 14443) or 245 (LLCP), or our own.
-    Pcap,
-    /// A Proxmark3 trace.
-    Proxmark,
-}
-
-/// What a frame file holds.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Trace {
-    /// One event for each record, up to any error.
-    pub events: Vec<Event>,
-    /// Why the rest of the file could not be read.
-    pub error: Option<ReadError>,
-}
-
-/// Why a frame file cannot be read to its end. Each message says what to do.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum ReadError {
-    /// This line, counted from 1, is wrong for this reason.
-    #[error("line {0}: {1}")]
-    Line(usize, String),
-    /// The file ends inside a record.
-    #[error("it ends inside a record; check that it was saved whole")]
-    CutShort,
-    /// The file is not of its format, for this reason.
-    #[error("{0}; check --input-format, and that the file is not damaged")]
-    Malformed(String),
-    /// Its packets are of this link type.
-    #[error("its link type is {0}, which is not NFC; give a capture of type 264 (ISO 14443) or 245 (LLCP)")]
-    LinkType(u32),
-}
-
-impl FromStr for Source {
-    type Err = ReadError;
-
-    /// Reads `jsonl`, `pcap`, `pcapng`, `pm3` or `trace`.
-    fn from_str(name: &str) -> Result<Self, ReadError> {
-        match name.to_ascii_lowercase().as_str() {
-            "jsonl" => Ok(Self::Jsonl),
-            "pcap" | "pcapng" => Ok(Self::Pcap),
-            "pm3" | "trace" => Ok(Self::Proxmark),
-            _ => Err(ReadError::Malformed(format!("{name:?} is not a format of frame file"))),
-        }
-    }
-}
-
-impl Source {
-    /// The kind of file that has this extension, or else these first bytes.
-    pub fn detect(path: &Path, start: &[u8]) -> Option<Self> {
-        let by_content = match start {
-            [b'{', b'"', ..] => Some(Self::Jsonl),
-            _ => pcap::has_signature(start).then_some(Self::Pcap),
-        };
-        path.extension().and_then(|name| name.to_str()?.parse().ok()).or(by_content)
-    }
-
-    /// Reads a whole file.
-    pub fn read(self, file: &[u8]) -> Trace {
-        match self {
-            Self::Jsonl => jsonl::read(file),
-            Self::Pcap => pcap::read(file),
-            Self::Proxmark => proxmark::read(file),
-        }
-    }
-}
+use crate::{Frame, Sender, Status, Tech};
 
 /// Makes frames of records that give only their bytes and their direction.
 #[derive(Default)]

@@ -18,8 +18,9 @@ use pcap_file::pcapng::blocks::interface_description::{
 use pcap_file::pcapng::blocks::opt_common::CommonOption;
 pub use read::{has_signature, read};
 
-use super::{Encoder, jsonl, words};
+use super::{Encoder, jsonl};
 use crate::analyzer::Record;
+use crate::analyzer::describe;
 use crate::{Layer, Reception, Sender, Tech};
 
 /// What starts the comment that holds a record.
@@ -70,7 +71,7 @@ impl Packets {
             Record::Gap(_) => (EXPORTED, exported(b"data\0\0\0\0", &[])),
             _ => return Ok(()),
         };
-        let meaning: Vec<String> = [record].into_iter().chain(following).filter_map(describe).collect();
+        let meaning: Vec<String> = [record].into_iter().chain(following).filter_map(comment).collect();
         let mut meaning = meaning.join(" | ");
         meaning.truncate((0..=LONGEST_COMMENT).rev().find(|&len| meaning.is_char_boundary(len)).unwrap_or(0));
         let mut object = jsonl::object(record).unwrap_or_default();
@@ -130,13 +131,13 @@ fn exported(dissector: &[u8; 8], data: &[u8]) -> Vec<u8> {
     [&[0, 12, 0, 8], &dissector[..], &[0; 4], data].concat()
 }
 
-fn describe(record: &Record) -> Option<String> {
+fn comment(record: &Record) -> Option<String> {
     Some(match record {
         Record::Frame(heard, meaning) => {
-            let (frame, remarks) = (&heard.frame, words::remarks(heard).join(", "));
+            let (frame, remarks) = (&heard.frame, describe::remarks(heard).join(", "));
             let said = meaning
                 .as_ref()
-                .map(|meaning| format!("{} {}", words::title(meaning), words::fields(&meaning.fields)));
+                .map(|meaning| format!("{} {}", describe::title(meaning), describe::fields(&meaning.fields)));
             let about = format!(
                 "{} {} {} kbps {} {remarks}",
                 frame.tech.name(),
@@ -147,7 +148,7 @@ fn describe(record: &Record) -> Option<String> {
             format!("{} [{}]", said.unwrap_or_default().trim_end(), about.trim_end()).trim_start().to_owned()
         }
         Record::Gap(gap) => format!("gap: {} samples lost", gap.samples),
-        Record::Message(message) => words::message(message),
+        Record::Message(message) => describe::message(message),
         Record::Finding(finding) => format!("violation: {finding}"),
         Record::Field(_) | Record::Overview(_) => return None,
     })

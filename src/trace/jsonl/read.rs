@@ -7,7 +7,8 @@ use serde_json::Value;
 
 use super::CODINGS;
 use crate::phy::{FrameChecker, air_time};
-use crate::report::{ReadError, Trace, parse_hex};
+use crate::text::{decode_text, parse_hex};
+use crate::trace::{ReadError, Trace};
 use crate::{
     Coding, Event, Fault, FieldChange, Frame, Gap, Layer, Reception, Script, Seconds, Start, Status,
     Transmission,
@@ -124,21 +125,9 @@ fn each_record(file: &[u8], mut take: impl FnMut(usize, &Value) -> Outcome<()>) 
     Ok(())
 }
 
-/// The text of a file in UTF-8, or in UTF-16 with a byte-order mark, which Windows shells write when output is redirected.
-pub fn decode_text(file: &[u8]) -> String {
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>())
-    };
-    match file {
-        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xEF, 0xBB, 0xBF, rest @ ..] | rest => String::from_utf8_lossy(rest).into_owned(),
-    }
-}
-
 fn kind(record: &Value) -> Outcome<&str> {
     match record["type"].as_str().unwrap_or("frame") {
-        kind @ ("frame" | "field" | "gap" | "message" | "finding") => Ok(kind),
+        kind @ ("frame" | "field" | "gap" | "message" | "finding" | "overview") => Ok(kind),
         other => Err(format!("{other:?} is not a type of record; use \"frame\"").into()),
     }
 }

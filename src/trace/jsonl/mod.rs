@@ -4,13 +4,14 @@ mod read;
 
 use std::io::{self, Write};
 
-pub use read::{decode_text, read, read_event, read_frames};
+pub use read::{read, read_event, read_frames};
+use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
 use super::Encoder;
-use super::words::is_unsafe;
 use crate::analyzer::{Evidence, Finding, Meaning, Record, rounded};
-use crate::{Coding, Fault, Layer, Reception, Seconds};
+use crate::text::is_unsafe;
+use crate::{Coding, Fault, Layer, Overview, Reception, Seconds};
 
 const CODINGS: [(Coding, &str); 2] =
     [(Coding::ReversePolarity, "reverse_polarity"), (Coding::TwoSubcarriers, "two_subcarriers")];
@@ -32,6 +33,19 @@ impl Encoder for Lines {
 
     fn begin_file(&mut self, name: &str) {
         self.file = Some(name.to_owned());
+    }
+}
+
+/// A record serialises as its line of jsonl. An overview, which that format leaves out, has the type `overview`.
+impl Serialize for Record {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let object = match self {
+            Self::Overview(Overview { start, step, ranges }) => {
+                Some(json!({"type": "overview", "start_s": time(*start), "step_s": step.0, "ranges": ranges}))
+            }
+            record => object(record),
+        };
+        object.serialize(serializer)
     }
 }
 

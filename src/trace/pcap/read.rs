@@ -11,8 +11,8 @@ use pcap_file::pcapng::{Block, PcapNgParseError, PcapNgParser};
 use super::{FIELD_OFF, FIELD_ON, RECORD_COMMENT, TO_CARD, TO_READER};
 use crate::phy::{FrameChecker, air_time};
 use crate::protocol::nfc_a::SddHeader;
-use crate::report::trace::Guesser;
-use crate::report::{ReadError, Trace, jsonl};
+use crate::trace::guess::Guesser;
+use crate::trace::{ReadError, Trace, jsonl};
 use crate::{BitRate, Event, FieldChange, Frame, Layer, Reception, Seconds, Sender, Status, Tech};
 
 const PCAPNG: [u8; 4] = [0x0A, 0x0D, 0x0D, 0x0A];
