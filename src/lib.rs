@@ -29,7 +29,7 @@ pub mod capture;
 mod frame;
 pub mod parallel;
 mod phy;
-mod protocol;
+pub mod protocol;
 pub mod report;
 pub mod text;
 pub mod trace;

@@ -1,12 +1,10 @@
 //! Messages to frames and back.
 
 use crate::protocol::Message;
-use crate::protocol::msip::{Command, Response, TRANSPORT};
-use crate::protocol::nfc_dep::Packet;
+use crate::protocol::msip::{Command, TRANSPORT};
+use crate::protocol::nfc_dep::{Packet, SB};
 use crate::{BitRate, Frame, Sender, Tech};
 
-/// The start byte of a transport frame at 106 kbps (NFCIP-1 12.1).
-const SB: u8 = 0xF0;
 /// The rates that DSI and DRI stand for, and the fields of ATTRIB.
 pub const RATES: [BitRate; 4] = [BitRate::Kbps106, BitRate::Kbps212, BitRate::Kbps424, BitRate::Kbps848];
 
@@ -80,29 +78,7 @@ impl Wire {
     }
 }
 
-/// The inverse of [`Wire::frame`].
-pub fn payload(frame: &Frame) -> Option<&[u8]> {
-    frame.tech.strip_crc(&frame.data)?.get(usize::from(frame.tech == Tech::F)..)
-}
-
+/// The inverse of [`Wire::message`] and [`Wire::packet`].
 pub fn message<M: Message>(frame: &Frame) -> Option<M> {
-    M::parse(payload(frame)?).ok()
-}
-
-/// The command or response in an intact MSIP-1 frame.
-pub fn msip<M: Message>(frame: &Frame) -> Option<M> {
-    M::parse(&frame.without_crc()).ok()
-}
-
-pub fn packet(frame: &Frame) -> Option<Packet> {
-    match (frame.tech, frame.sender) {
-        (Tech::Msip, Sender::Poller) => return msip::<Command>(frame)?.packet(),
-        (Tech::Msip, Sender::Listener) => return msip::<Response>(frame)?.packet(),
-        _ => {}
-    }
-    match (frame.tech, payload(frame)?) {
-        (Tech::A, [SB, len, bytes @ ..]) if usize::from(*len) == bytes.len() + 1 => Packet::parse(bytes).ok(),
-        (Tech::F, bytes) => Packet::parse(bytes).ok(),
-        _ => None,
-    }
+    M::from_frame(frame).ok()
 }

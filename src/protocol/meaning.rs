@@ -20,7 +20,7 @@ pub struct Meaning {
 
 /// A byte that holds a value which its standard reserves.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Reserved {
+pub(crate) struct Reserved {
     pub field: &'static str,
     pub value: u8,
     /// What the standard allows.
@@ -29,16 +29,20 @@ pub struct Reserved {
 }
 
 impl Meaning {
-    pub(crate) fn new(name: &'static str) -> Self {
+    /// A meaning with this name and no fields yet.
+    pub fn new(name: &'static str) -> Self {
         Self { name, iso_name: None, fields: Fields::new(), reserved: Vec::new() }
     }
 
-    pub(crate) fn iso(self, name: &'static str) -> Self {
+    /// Adds the ISO name.
+    #[must_use]
+    pub fn iso(self, name: &'static str) -> Self {
         Self { iso_name: Some(name), ..self }
     }
 
     /// Adds a field, unless it is `None` or empty text.
-    pub(crate) fn with(mut self, key: &str, value: impl Into<Value>) -> Self {
+    #[must_use]
+    pub fn with(mut self, key: &str, value: impl Into<Value>) -> Self {
         let value = value.into();
         if !value.is_null() && value != "" {
             self.fields.insert(key.to_owned(), value);
@@ -47,7 +51,8 @@ impl Meaning {
     }
 
     /// Adds a field that is shown only when it is true.
-    pub(crate) fn flag(self, key: &str, set: bool) -> Self {
+    #[must_use]
+    pub fn flag(self, key: &str, set: bool) -> Self {
         self.with(key, set.then_some(true))
     }
 

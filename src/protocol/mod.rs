@@ -1,50 +1,76 @@
-//! Bytes to typed messages and back, one file per protocol. There is no state and no I/O here.
+//! Bytes to typed messages and back, one module per protocol. There is no state and no I/O here.
 //!
-//! Messages come without their CRC. Each keeps every bit that it was parsed from, reserved ones and
-//! unknown codes included, so `emit` gives back exactly the bytes that `parse` took.
+//! Each message implements [`Message`]. It keeps every bit that it was parsed from, reserved ones and unknown codes
+//! included, so `emit` gives back exactly the bytes that `parse` took. Structs hold what is on the air and can be built
+//! by hand. Enums will gain variants.
+//!
+//! | Layer | Modules |
+//! |---|---|
+//! | Activation | [`nfc_a`], [`nfc_b`], [`nfc_f`] with Type 3 tags, [`nfc_v`] with Type 5 tags, and [`msip`] |
+//! | Transport | [`iso_dep`], [`nfc_dep`] and [`llcp`] |
+//! | Tags | [`type2`] |
+//! | Applications | [`apdu`], [`ndef`] and [`snep`] |
+//!
+//! ```
+//! use nfcscope::protocol::Message;
+//! use nfcscope::protocol::iso_dep::{Rats, frame_size};
+//!
+//! let rats = Rats::parse(&[0xE0, 0x80])?;
+//! assert_eq!(frame_size(rats.fsdi), 256);
+//! assert_eq!(Rats { did: 1, ..rats }.emit(), [0xE0, 0x81]);
+//! # Ok::<(), nfcscope::protocol::Malformed>(())
+//! ```
 
-pub mod apdu;
+mod activation;
+mod applications;
 mod cursor;
-pub mod iso_dep;
-pub mod llcp;
 mod meaning;
-pub mod msip;
-pub mod native;
-pub mod ndef;
-pub mod nfc_a;
-pub mod nfc_b;
-pub mod nfc_dep;
-pub mod nfc_f;
-pub mod nfc_v;
-pub mod snep;
-pub mod tag;
+mod tags;
 #[cfg(test)]
 mod tests;
-pub mod tlv;
-pub mod type2;
+mod transport;
 
-use cursor::Cursor;
+use std::borrow::Cow;
+
+pub use activation::{msip, nfc_a, nfc_b, nfc_f, nfc_v};
+pub(crate) use applications::tlv;
+pub use applications::{apdu, ndef, snep};
+pub use cursor::Cursor;
 pub use meaning::{Fields, Meaning};
+pub use tags::type2;
+pub(crate) use tags::{native, tag};
+pub use transport::{iso_dep, llcp, nfc_dep};
+
+use crate::frame::msip_crc;
+use crate::{Frame, Tech};
 
 /// Why some bytes are not the message that was tried.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum Malformed {
+    /// A field is missing.
     #[error("it ends too soon")]
     Short,
+    /// Bytes follow the last field.
     #[error("it has bytes left over")]
     Long,
+    /// The field of this name has a value that belongs to another message, or to none.
     #[error("its {0} is not one that this message has")]
     Wrong(&'static str),
+    /// The frame's CRC is wrong or missing.
+    #[error("its CRC does not match")]
+    Crc,
 }
 
+/// A message, or why the bytes are not one.
 pub type Parsed<T> = Result<T, Malformed>;
 
-/// A message of some protocol.
+/// A message of some protocol. Its bytes are a frame's without the CRC, and in NFC-F without LEN.
 pub trait Message: Sized {
     /// Reads the message from the front of `bytes`.
     fn read(bytes: &mut Cursor) -> Parsed<Self>;
 
-    /// The bytes of the message.
+    /// The bytes of the message. They are not valid if a field is outside the range that its description gives.
     fn emit(&self) -> Vec<u8>;
 
     /// Its name and fields, for people.
@@ -56,6 +82,20 @@ pub trait Message: Sized {
         let message = Self::read(&mut cursor)?;
         if cursor.is_empty() { Ok(message) } else { Err(Malformed::Long) }
     }
+
+    /// Reads a message that is all of one frame, and checks the CRC if this kind of message has one.
+    fn from_frame(frame: &Frame) -> Parsed<Self> {
+        Self::parse(&payload(frame)?)
+    }
+}
+
+/// A frame's bytes without its CRC, which must match, and in NFC-F without LEN.
+pub(crate) fn payload(frame: &Frame) -> Parsed<Cow<'_, [u8]>> {
+    let payload = match frame.tech {
+        Tech::Msip => msip_crc::is_intact(frame.sender, &frame.data).then(|| frame.without_crc()),
+        tech => tech.strip_crc(&frame.data).map(|body| body[usize::from(tech == Tech::F)..].into()),
+    };
+    payload.ok_or(Malformed::Crc)
 }
 
 /// The entry for `code` in a table of names.
@@ -64,6 +104,6 @@ fn name_of<T: PartialEq + Copy>(table: &[(T, &'static str)], code: T) -> Option<
 }
 
 /// Bytes as upper-case hex.
-pub fn hex(bytes: impl AsRef<[u8]>) -> String {
+pub(crate) fn hex(bytes: impl AsRef<[u8]>) -> String {
     hex::encode_upper(bytes)
 }

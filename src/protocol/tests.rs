@@ -10,7 +10,7 @@ use super::*;
 /// Checks that `text` parses to this name with at least these fields, and emits as it came.
 #[track_caller]
 fn reads<M: Message>(text: &str, name: &str, fields: Value) {
-    let bytes = crate::report::parse_hex(text).unwrap();
+    let bytes = crate::text::parse_hex(text).unwrap();
     let message = M::parse(&bytes).unwrap();
     let meaning = message.meaning();
     assert_eq!((message.emit(), meaning.name, &meaning.reserved[..]), (bytes, name, &[][..]));
@@ -249,4 +249,38 @@ fn deep_nesting_and_huge_lengths_are_harmless() {
     ]
     .iter()
     .for_each(|bytes| all_survive(bytes));
+}
+
+#[test]
+fn a_frame_gives_its_message_in_every_framing() {
+    use crate::{BitRate, Sender};
+
+    let frame = |tech: Tech, text: &str| {
+        let data = tech.with_crc(Sender::Poller, &crate::text::parse_hex(text).unwrap());
+        Frame::new(tech, Sender::Poller, tech.base_rate(), data)
+    };
+    for (tech, text) in
+        [(Tech::A, "F0 04 D40801"), (Tech::F, "04 D40801"), (Tech::Msip, "1001 07 00000000 0003 D40801")]
+    {
+        let mut frame = frame(tech, text);
+        assert_eq!(
+            nfc_dep::Packet::from_frame(&frame),
+            Ok(nfc_dep::Packet::DslReq { did: Some(1) }),
+            "{text}"
+        );
+        frame.data[1] ^= 1;
+        assert_eq!(nfc_dep::Packet::from_frame(&frame), Err(Malformed::Crc), "{text}");
+    }
+    assert_eq!(
+        nfc_dep::Packet::from_frame(&frame(Tech::A, "F0 05 D40801")),
+        Err(Malformed::Wrong("framing"))
+    );
+    assert_eq!(nfc_a::Command::from_frame(&frame(Tech::A, "5000")), Ok(nfc_a::Command::SlpReq));
+
+    let bare = |sender, data: &[u8]| Frame::new(Tech::A, sender, BitRate::Kbps106, data.to_vec());
+    assert_eq!(nfc_a::Command::from_frame(&bare(Sender::Poller, &[0x26])), Ok(nfc_a::Command::SensReq));
+    assert_eq!(
+        nfc_a::SensRes::from_frame(&bare(Sender::Listener, &[0x44, 0])),
+        Ok(nfc_a::SensRes([0x44, 0]))
+    );
 }

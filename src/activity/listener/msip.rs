@@ -116,7 +116,7 @@ impl Spot {
 
 impl Listener {
     pub(super) fn in_msip(&mut self, frame: &Frame) -> Answer {
-        let command: Command = wire::msip(frame).filter(|_| self.profile.is(Role::Msip))?;
+        let command: Command = wire::message(frame).filter(|_| self.profile.is(Role::Msip))?;
         let (wire, channel) = (Wire { active: frame.active, ..Wire::answering(frame) }, command.id >> 12);
         let is_our_channel = channel == self.spot.id >> 12;
         match (command.code, command.id & 15) {

@@ -62,7 +62,7 @@ impl Listener {
     /// 6.6.1.2 to 6.6.1.4.
     fn when_selected(&mut self, frame: &Frame) -> Answer {
         let wire = Wire::answering(frame);
-        if let Some(packet) = wire::packet(frame).filter(|_| self.profile.is(Role::DepA)) {
+        if let Some(packet) = wire::message(frame).filter(|_| self.profile.is(Role::DepA)) {
             return self.attribute_response(packet, wire);
         } else if let Some(rats) = wire::message(frame).filter(|_| self.profile.is(Role::Type4a)) {
             return self.answer_to_select(rats, wire);

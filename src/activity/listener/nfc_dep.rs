@@ -57,7 +57,10 @@ impl Listener {
     /// 6.2.1.14 and 6.2.1.15.
     pub(super) fn in_active_mode(&mut self, valid: Option<&Frame>) -> Answer {
         let frame = valid.filter(|_| self.state == State::Idle && self.profile.is(Role::Acm))?;
-        self.attribute_response(wire::packet(frame)?, Wire { active: true, ..Wire::answering(frame) })
+        self.attribute_response(
+            wire::message::<Packet>(frame)?,
+            Wire { active: true, ..Wire::answering(frame) },
+        )
     }
 
     pub(super) fn attribute_response(&mut self, packet: Packet, wire: Wire) -> Answer {
@@ -75,7 +78,7 @@ impl Listener {
     pub(super) fn as_target(&mut self, valid: Option<&Frame>) -> Answer {
         let (wire, before, did) = (self.target.wire?, self.state, self.target.did);
         if before == State::AwaitingWakeUp {
-            let Packet::WupReq { did: did @ ..15, .. } = wire::packet(valid?)
+            let Packet::WupReq { did: did @ ..15, .. } = wire::message::<Packet>(valid?)
                 .filter(|packet| matches!(packet, Packet::WupReq { nfcid3, .. } if *nfcid3 == self.nfcid3))?
             else {
                 return None;
@@ -88,7 +91,7 @@ impl Listener {
         // Whatever comes, the one chance for a PSL_REQ is over (6.8.1.6).
         self.state = State::Target;
         let frame = valid.filter(|frame| frame.rate == wire.rate)?;
-        let reply = match wire::packet(frame).filter(|packet| packet.did() == did)? {
+        let reply = match wire::message::<Packet>(frame).filter(|packet| packet.did() == did)? {
             Packet::PslReq { brs, fsl, .. }
                 if before == State::AtrReady && matches!(brs, 0x00 | 0x09 | 0x12) =>
             {

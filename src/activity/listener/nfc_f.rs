@@ -9,7 +9,7 @@ use crate::protocol::nfc_f::{Packet, SLOT};
 impl Listener {
     pub(super) fn in_nfc_f(&mut self, frame: &Frame) -> Answer {
         let wire = Wire::answering(frame);
-        if let Some(packet) = wire::packet(frame) {
+        if let Some(packet) = wire::message(frame) {
             let is_ours = matches!(&packet, nfc_dep::Packet::AtrReq(attributes) if attributes.nfcid3.starts_with(&self.nfcid2));
             (is_ours && self.state == State::ReadyF && self.profile.is(Role::DepF)).then_some(())?;
             return self.attribute_response(packet, wire);

@@ -1,11 +1,11 @@
 //! The poller's side of ISO-DEP (ISO 14443-4).
 
 use super::Config;
-use super::nfc_dep::{MOST_EXTENSIONS, extended};
+use super::chaining::{self, MOST_EXTENSIONS, Piece, extended};
 use super::port::{Port, retry, tolerate};
 use crate::Tech;
 use crate::activity::wire::{self, RATES, Wire};
-use crate::activity::{Error, LONGEST_MESSAGE, Result, cycles};
+use crate::activity::{Error, Result, cycles};
 use crate::protocol::iso_dep::{Ats, Block, Kind, Rats, frame_size, waiting_time};
 use crate::protocol::nfc_b::{AttribRes, Command, SensbRes};
 
@@ -77,28 +77,20 @@ impl Session {
         tolerate(retry(self.retries.min(2), || self.ask(port, Kind::Deselect, &[], FWT_ACTIVATION))).map(drop)
     }
 
-    pub fn exchange(&mut self, port: &mut Port, mut message: &[u8]) -> Result<Vec<u8>> {
-        let mut reply = loop {
-            let part = message.split_off(..self.room.min(message.len())).unwrap_or_default();
-            let reply =
-                self.transact(port, Kind::I { chaining: !message.is_empty(), number: self.number }, part)?;
-            match (message.is_empty(), reply.kind) {
-                (false, Kind::Ack { .. }) => {}
-                (true, _) => break reply,
-                _ => return Err(Error::Protocol("it answered in the middle of a chain")),
-            }
-        };
-        let mut answer = Vec::new();
-        while let Kind::I { chaining, .. } = reply.kind {
-            answer.extend(&reply.inf);
-            if !chaining {
-                return Ok(answer);
-            } else if answer.len() > LONGEST_MESSAGE || reply.inf.is_empty() {
-                return Err(Error::Protocol("its chain has no end"));
-            }
-            reply = self.transact(port, Kind::Ack { number: self.number }, &[])?;
-        }
-        Err(Error::Protocol("it sent no information"))
+    pub fn exchange(&mut self, port: &mut Port, message: &[u8]) -> Result<Vec<u8>> {
+        chaining::exchange(message, self.room, |piece| {
+            let number = self.number;
+            let reply = match piece {
+                Piece::Information { bytes, more } => {
+                    self.transact(port, Kind::I { chaining: more, number }, bytes)
+                }
+                Piece::Ack => self.transact(port, Kind::Ack { number }, &[]),
+            }?;
+            Ok(match reply.kind {
+                Kind::I { chaining, .. } => Piece::Information { bytes: reply.inf, more: chaining },
+                _ => Piece::Ack,
+            })
+        })
     }
 
     /// Sends a block until its numbered answer comes.

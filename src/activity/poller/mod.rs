@@ -2,6 +2,7 @@
 //! Device Deactivation, and NFCIP-2's choice of mode.
 
 mod activation;
+mod chaining;
 mod config;
 mod detection;
 mod iso_dep;

@@ -211,6 +211,6 @@ impl Poller<'_> {
 
     fn request(&mut self, request: &Command) -> Result<Response> {
         let wire = Wire { active: self.config.msip_active, ..Wire::poller(Tech::Msip) };
-        self.port.ask_for(wire.message(request), TIMEOUT, wire::msip)
+        self.port.ask_for(wire.message(request), TIMEOUT, wire::message)
     }
 }

@@ -1,9 +1,10 @@
 //! The initiator's side of the transport protocol (NFCIP-1 clause 12).
 
 use super::Config;
+use super::chaining::{self, MOST_EXTENSIONS, Piece, extended};
 use super::port::{Port, retry, tolerate};
 use crate::activity::wire::{self, RATES, Wire};
-use crate::activity::{Error, LONGEST_MESSAGE, Result};
+use crate::activity::{Error, Result};
 use crate::protocol::iso_dep::waiting_time;
 use crate::protocol::nfc_dep::{Attributes, Kind, Nfcid3, Packet, Pdu, room};
 use crate::{BitRate, Tech};
@@ -11,13 +12,6 @@ use crate::{BitRate, Tech};
 /// The WT that is assumed until the target gives its own: 309 ms, and the first above MSIP-1's 10 ms.
 const WT_ACTIVATION: u8 = 10;
 const MSIP_WT_ACTIVATION: u8 = 6;
-/// Requests for more time in a row, beyond which a listener is taken to be stuck.
-pub const MOST_EXTENSIONS: u32 = 1000;
-
-/// A waiting time in cycles with its extension, which stops at the longest that there is (12.6.2).
-pub fn extended(wait: u32, factor: u8) -> u32 {
-    wait.saturating_mul(factor.max(1).into()).min(waiting_time(14))
-}
 
 #[derive(Debug, Clone)]
 pub struct Session {
@@ -108,30 +102,21 @@ impl Session {
     }
 
     /// Sends a message and gathers the answer, each in as many frames as it takes (12.6.6).
-    pub fn exchange(&mut self, port: &mut Port, mut message: &[u8]) -> Result<Vec<u8>> {
+    pub fn exchange(&mut self, port: &mut Port, message: &[u8]) -> Result<Vec<u8>> {
         let mut nad = self.nad;
-        let mut response = loop {
-            let part =
-                message.split_off(..room(self.wire.tech, self.lr).min(message.len())).unwrap_or_default();
-            let request =
-                Pdu { nad: nad.take(), ..self.pdu(Kind::Information { more: !message.is_empty() }, part) };
-            match (message.is_empty(), self.transact(port, request)?) {
-                (false, Pdu { kind: Kind::Ack, .. }) => {}
-                (true, response) => break response,
-                _ => return Err(Error::Protocol("it answered in the middle of a chain")),
-            }
-        };
-        let mut answer = Vec::new();
-        while let Kind::Information { more } = response.kind {
-            answer.extend(&response.data);
-            if !more {
-                return Ok(answer);
-            } else if answer.len() > LONGEST_MESSAGE || response.data.is_empty() {
-                return Err(Error::Protocol("its chain has no end"));
-            }
-            response = self.transact(port, self.pdu(Kind::Ack, &[]))?;
-        }
-        Err(Error::Protocol("it sent no information"))
+        chaining::exchange(message, room(self.wire.tech, self.lr), |piece| {
+            let request = match piece {
+                Piece::Information { bytes, more } => {
+                    Pdu { nad: nad.take(), ..self.pdu(Kind::Information { more }, bytes) }
+                }
+                Piece::Ack => self.pdu(Kind::Ack, &[]),
+            };
+            let response = self.transact(port, request)?;
+            Ok(match response.kind {
+                Kind::Information { more } => Piece::Information { bytes: response.data, more },
+                _ => Piece::Ack,
+            })
+        })
     }
 
     /// Sends a request until its numbered response comes (12.6.1.3.2).
@@ -171,7 +156,7 @@ impl Session {
     }
 
     fn ask(&self, port: &mut Port, request: Packet, factor: u8) -> Result<Packet> {
-        let read = |reply: &_| wire::packet(reply).filter(|response| response.did() == self.did);
+        let read = |reply: &_| wire::message::<Packet>(reply).filter(|response| response.did() == self.did);
         port.ask_for(self.wire.packet(&request), extended(self.rwt, factor), read)
     }
 }

@@ -1,12 +1,14 @@
 //! Data Exchange with tags (Activity 9.5.5 to 9.5.8), and reading their NDEF messages.
 
 use super::port::retry;
+use std::borrow::Cow;
+
 use super::{Poller, Protocol};
-use crate::activity::{Error, Result, wire};
+use crate::activity::{Error, Result};
 use crate::protocol::ndef::Ndef;
 use crate::protocol::nfc_f::{self, Packet};
 use crate::protocol::tag::{self, Layout};
-use crate::protocol::{Meaning, Message, apdu, nfc_v, type2};
+use crate::protocol::{Meaning, Message, apdu, nfc_v, payload, type2};
 
 /// The cycles within which a tag answers: 50 ms, which is enough for a write.
 const TIMEOUT: u32 = 678_000;
@@ -59,7 +61,7 @@ impl Poller<'_> {
             // A NAK sends a Type 2 tag back to IDLE.
             self.selected = None;
         }
-        Ok(wire::payload(&reply).unwrap_or(&reply.data).to_vec())
+        Ok(payload(&reply).map_or_else(|_| reply.data.clone(), Cow::into_owned))
     }
 
     /// Reading changes nothing, so it may be tried again.

@@ -5,22 +5,29 @@
 //! response   flags | error code, or parameters that only the request explains
 //! ```
 
-use super::{Cursor, Malformed, Meaning, Message, Parsed, hex, name_of};
+use crate::protocol::{Cursor, Malformed, Meaning, Message, Parsed, hex, name_of};
 
 /// A UID in air order, lowest byte first.
 pub type Uid = [u8; 8];
 
+/// The code of Inventory.
 pub const INVENTORY: u8 = 0x01;
+/// The code of Stay quiet.
 pub const STAY_QUIET: u8 = 0x02;
+/// The code of Read single block.
 pub const READ_SINGLE_BLOCK: u8 = 0x20;
+/// The code of Select.
 pub const SELECT: u8 = 0x25;
+/// The code of Reset to ready.
 pub const RESET_TO_READY: u8 = 0x26;
+/// The code of Get system information.
 pub const GET_SYSTEM_INFO: u8 = 0x2B;
+/// The code of Extended read single block.
 pub const EXTENDED_READ_SINGLE_BLOCK: u8 = 0x30;
 /// A request's flags. One bit means ONE_SLOT in an inventory, and ADDRESSED otherwise.
-pub const HIGH_RATE: u8 = 0x02;
-pub const IS_INVENTORY: u8 = 0x04;
-pub const ONE_SLOT: u8 = 0x20;
+pub(crate) const HIGH_RATE: u8 = 0x02;
+pub(crate) const IS_INVENTORY: u8 = 0x04;
+pub(crate) const ONE_SLOT: u8 = 0x20;
 const ADDRESSED: u8 = 0x20;
 const CUSTOM: std::ops::RangeInclusive<u8> = 0xA0..=0xDF;
 
@@ -77,25 +84,33 @@ const ERRORS: [(u8, &str); 9] = [
     (0x14, "locking failed"),
 ];
 
+/// A poller's request.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Request {
+    /// The request flags.
     pub flags: u8,
+    /// The command code, such as [`INVENTORY`].
     pub command: u8,
     /// The byte before the UID: a custom command's maker, or which system information is wanted.
     pub prefix: Option<u8>,
+    /// The tag, if the flags say that one is addressed.
     pub uid: Option<Uid>,
+    /// All that follows.
     pub parameters: Vec<u8>,
 }
 
+/// A tag's response.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Response {
+    /// The response flags.
     pub flags: u8,
+    /// All that follows: an error code, or what the request asked for.
     pub parameters: Vec<u8>,
 }
 
 /// The blocks that a request names.
 #[derive(Debug, Clone, Copy)]
-pub struct Blocks<'a> {
+pub(crate) struct Blocks<'a> {
     pub first: usize,
     pub count: usize,
     /// What it writes to them.
@@ -103,7 +118,7 @@ pub struct Blocks<'a> {
 }
 
 /// A UID as it is printed, from E0 down.
-pub fn printed(uid: Uid) -> String {
+pub(crate) fn printed(uid: Uid) -> String {
     hex(u64::from_le_bytes(uid).to_be_bytes())
 }
 
@@ -113,20 +128,21 @@ impl Request {
         Self { flags: HIGH_RATE | ADDRESSED, command, prefix: None, uid: Some(uid), parameters }
     }
 
+    /// Whether the inventory flag is set.
     pub fn is_inventory(&self) -> bool {
         self.flags & IS_INVENTORY != 0
     }
 
-    /// For a read, this puts a security byte before each block.
+    /// Whether the option flag is set. For a read, this puts a security byte before each block.
     pub fn has_option(&self) -> bool {
         self.flags & 0x40 != 0
     }
 
-    pub fn reads(&self) -> bool {
+    pub(crate) fn reads(&self) -> bool {
         matches!(self.command, 0x20 | 0x23 | 0x2D | 0x30 | 0x33)
     }
 
-    pub fn blocks(&self) -> Option<Blocks<'_>> {
+    pub(crate) fn blocks(&self) -> Option<Blocks<'_>> {
         let mut bytes = &self.parameters[..];
         let mut number = |size: usize| {
             Some(bytes.split_off(..size)?.iter().rfold(0, |number, &byte| number << 8 | usize::from(byte)))
@@ -144,7 +160,7 @@ impl Request {
     }
 
     /// Whether ISO 15693 defines this command, in this form.
-    pub fn is_standard(&self) -> bool {
+    pub(crate) fn is_standard(&self) -> bool {
         self.entry().is_some_and(|entry| entry.3 == Takes::Other || self.blocks().is_some())
             && self.is_inventory() == (self.command == INVENTORY)
     }
@@ -202,6 +218,7 @@ impl Message for Request {
 }
 
 impl Response {
+    /// Whether the error flag is set.
     pub fn is_error(&self) -> bool {
         self.flags & 1 != 0
     }

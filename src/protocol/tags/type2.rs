@@ -1,7 +1,8 @@
 //! The commands of Type 2 tags, NTAG and Ultralight, and MIFARE Classic. They share one space of
 //! codes, and differ by length where a code is used twice.
 
-use super::{Cursor, Malformed, Meaning, Message, Parsed, hex, name_of};
+use crate::Frame;
+use crate::protocol::{Cursor, Malformed, Meaning, Message, Parsed, hex, name_of};
 
 /// Bytes per Type 2 block.
 pub const BLOCK_LEN: usize = 4;
@@ -25,26 +26,41 @@ const SIMPLE: [(u8, usize, &str, &str); 14] = [
 ];
 const SECTOR_SELECT: u8 = 0xC2;
 
+/// A poller's command.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Command {
+    /// READ, of four blocks.
     Read {
+        /// The first block.
         block: u8,
     },
+    /// FAST_READ.
     FastRead {
+        /// The first block.
         first: u8,
+        /// The last block.
         last: u8,
     },
+    /// WRITE.
     Write {
+        /// The block.
         block: u8,
+        /// Its contents.
         data: [u8; BLOCK_LEN],
     },
     /// The first step of a MIFARE Classic authentication.
     Auth {
+        /// Whether it uses key B rather than key A.
         key_b: bool,
+        /// A block of the sector.
         block: u8,
     },
+    /// Any other command that is known by name. A later release may give it a variant of its own.
     Simple {
+        /// Its code.
         code: u8,
+        /// All that follows.
         arguments: Vec<u8>,
     },
 }
@@ -68,7 +84,7 @@ impl Command {
     }
 
     /// The length and name of the poller's next frame, if this command comes in two.
-    pub fn second_part(&self) -> Option<(usize, &'static str)> {
+    pub(crate) fn second_part(&self) -> Option<(usize, &'static str)> {
         match self {
             Self::Simple { code: 0xA0, .. } => Some((16, "COMPATIBILITY_WRITE_DATA")),
             Self::Simple { code: SECTOR_SELECT, .. } => Some((4, "SECTOR_SELECT_PART2")),
@@ -100,7 +116,7 @@ impl Command {
 }
 
 /// The product that a reply to GET_VERSION names.
-pub fn product(version: &[u8]) -> Option<&'static str> {
+pub(crate) fn product(version: &[u8]) -> Option<&'static str> {
     let &[_, 0x04, kind, subtype, _, _, size, _] = version else { return None };
     let ntag =
         [(0x0B, "NTAG210"), (0x0E, "NTAG212"), (0x0F, "NTAG213"), (0x11, "NTAG215"), (0x13, "NTAG216")];
@@ -152,12 +168,17 @@ impl Message for Command {
 }
 
 impl Acknowledgement {
+    /// Whether it is an ACK rather than a NACK.
     pub fn is_ack(self) -> bool {
         self.0 == 0x0A
     }
 }
 
 impl Message for Acknowledgement {
+    fn from_frame(frame: &Frame) -> Parsed<Self> {
+        Self::parse(&frame.data)
+    }
+
     fn read(bytes: &mut Cursor) -> Parsed<Self> {
         bytes.byte().map(Self)
     }

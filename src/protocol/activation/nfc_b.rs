@@ -1,42 +1,62 @@
 //! NFC-B activation (ISO 14443-3 clause 7).
 
-use super::iso_dep::{frame_size, waiting_time_ms};
-use super::{Cursor, Malformed, Meaning, Message, Parsed, hex};
+use crate::protocol::iso_dep::{frame_size, waiting_time_ms};
+use crate::protocol::{Cursor, Malformed, Meaning, Message, Parsed, hex};
 
+/// A listener's identifier, which ISO 14443 calls the PUPI.
 pub type Nfcid0 = [u8; 4];
 
+/// A poller's command.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Command {
     /// SENSB_REQ or ALLB_REQ.
     Poll {
+        /// The application family, or 0 for all.
         afi: u8,
+        /// PARAM: the number of slots as a power of two in bits 3 to 1, and bit 4 for ALLB_REQ.
         param: u8,
     },
-    /// Slots count from 1, which the poll command itself opens.
+    /// SLOT_MARKER, which opens the next slot for a reply.
     SlotMarker {
+        /// From 2 to 16. The poll command itself opens slot 1.
         slot: u8,
     },
+    /// ATTRIB, which activates a listener.
     Attrib {
+        /// The listener.
         nfcid0: Nfcid0,
+        /// Param 1 to 4: timing, bit rates and frame size, protocol, and DID.
         params: [u8; 4],
+        /// Bytes for the layer above.
         higher_layer: Vec<u8>,
     },
+    /// SLPB_REQ (HLTB).
     SlpbReq {
+        /// The listener.
         nfcid0: Nfcid0,
     },
 }
 
+/// SENSB_RES (ATQB).
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct SensbRes {
+    /// The listener's identifier.
     pub nfcid0: Nfcid0,
+    /// What it says of its applications.
     pub application_data: [u8; 4],
+    /// Its bit rates, frame size, protocol, waiting time and options.
     pub protocol_info: [u8; 3],
+    /// The fourth byte of protocol information, in an extended SENSB_RES.
     pub extension: Option<u8>,
 }
 
+/// The answer to ATTRIB.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct AttribRes {
+    /// MBLI in the upper four bits, and the DID in the lower.
     pub mbli_did: u8,
+    /// Bytes from the layer above.
     pub higher_layer: Vec<u8>,
 }
 
@@ -65,7 +85,7 @@ impl Message for Command {
     fn emit(&self) -> Vec<u8> {
         match self {
             Self::Poll { afi, param } => vec![0x05, *afi, *param],
-            Self::SlotMarker { slot } => vec![(slot - 1) << 4 | 0x05],
+            Self::SlotMarker { slot } => vec![slot.wrapping_sub(1) << 4 | 0x05],
             Self::Attrib { nfcid0, params, higher_layer } => {
                 [&[0x1D], &nfcid0[..], params, higher_layer].concat()
             }
@@ -105,14 +125,17 @@ impl Message for Command {
 }
 
 impl SensbRes {
+    /// The listener's frame size, as an index for [`frame_size`].
     pub fn fsci(&self) -> u8 {
         self.protocol_info[1] >> 4
     }
 
+    /// The frame waiting time, as an index for [`waiting_time`](crate::protocol::iso_dep::waiting_time).
     pub fn fwi(&self) -> u8 {
         self.protocol_info[2] >> 4
     }
 
+    /// Whether the listener speaks ISO-DEP.
     pub fn supports_iso_dep(&self) -> bool {
         self.protocol_info[1] & 1 != 0
     }

@@ -1,9 +1,12 @@
 //! ISO 7816-4 commands and responses.
 
-use super::{Cursor, Malformed, Meaning, Message, Parsed, hex, name_of, native, tlv};
+use crate::protocol::{Cursor, Malformed, Meaning, Message, Parsed, hex, name_of, native, tlv};
 
+/// The INS of SELECT.
 pub const SELECT: u8 = 0xA4;
+/// The INS of READ BINARY.
 pub const READ_BINARY: u8 = 0xB0;
+/// The INS of UPDATE BINARY.
 pub const UPDATE_BINARY: u8 = 0xD6;
 /// The class with which DESFire wraps its own commands.
 const WRAPPED: u8 = 0x90;
@@ -77,11 +80,16 @@ const STATUS_GROUPS: [(u8, &str); 10] = [
     (0x6F, "no precise diagnosis"),
 ];
 
+/// A command APDU.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Command {
+    /// The class.
     pub cla: u8,
+    /// The instruction.
     pub ins: u8,
+    /// P1 and P2.
     pub parameters: [u8; 2],
+    /// The data, whose length is sent as Lc.
     pub data: Vec<u8>,
     /// Le as sent, where 0 stands for the most.
     pub le: Option<u16>,
@@ -89,15 +97,18 @@ pub struct Command {
     pub extended: bool,
 }
 
+/// A response APDU.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Response {
+    /// The data.
     pub data: Vec<u8>,
+    /// SW1 and SW2.
     pub status: [u8; 2],
 }
 
 impl Command {
     /// Whether its class is one that cards use, rather than a native command that happens to fit.
-    pub fn has_usual_class(&self) -> bool {
+    pub(crate) fn has_usual_class(&self) -> bool {
         matches!(self.cla, 0x00..=0x09 | 0x0C | 0x10 | 0x80..=0x94 | 0xFF)
     }
 }
@@ -149,6 +160,7 @@ impl Message for Command {
 }
 
 impl Response {
+    /// Whether the status is 9000.
     pub fn succeeded(&self) -> bool {
         self.status == [0x90, 0x00]
     }

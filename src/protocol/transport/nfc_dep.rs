@@ -1,9 +1,13 @@
 //! The NFCIP-1 transport protocol (clause 12), from CMD0 on. MSIP-1 uses it too (clause 13).
 
-use super::iso_dep::waiting_time_ms;
-use super::{Cursor, Malformed, Meaning, Message, Parsed, hex, llcp};
-use crate::Tech;
+use crate::protocol::iso_dep::waiting_time_ms;
+use crate::protocol::{Cursor, Malformed, Meaning, Message, Parsed, hex, llcp, msip, payload};
+use crate::{Frame, Sender, Tech};
 
+/// The start byte of a transport frame at 106 kbps (12.1).
+pub(crate) const SB: u8 = 0xF0;
+
+/// A device's random identifier.
 pub type Nfcid3 = [u8; 10];
 
 /// The bytes that may follow CMD0 and CMD1 under a length reduction of `lr` (12.5.1.1.1, and MSIP-1 table 10).
@@ -12,74 +16,119 @@ pub fn most_bytes(tech: Tech, lr: u8) -> usize {
 }
 
 /// The data that a pdu can always carry under `lr`: CMD0 and CMD1 are counted too, as the NFC Forum does, and PFB, DID and NAD.
-pub fn room(tech: Tech, lr: u8) -> usize {
+pub(crate) fn room(tech: Tech, lr: u8) -> usize {
     // LEN stops just short of the largest size.
     most_bytes(tech, lr).min(most_bytes(tech, 3) - 2) - 5
 }
 
+/// A request or a response.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Packet {
+    /// ATR_REQ, which activates a target.
     AtrReq(Attributes),
-    /// With TO, which holds the waiting time.
+    /// ATR_RES, with TO, which holds the waiting time.
     AtrRes(Attributes, u8),
+    /// WUP_REQ, which wakes a target that was deselected in Active mode.
     WupReq {
+        /// The target.
         nfcid3: Nfcid3,
+        /// The device identifier that it is to take.
         did: u8,
     },
+    /// WUP_RES.
     WupRes {
+        /// The device identifier.
         did: u8,
     },
+    /// PSL_REQ, which changes the bit rates and the frame length.
     PslReq {
+        /// The device identifier.
         did: u8,
+        /// BRS: the initiator's divisor in bits 5 to 3 and the target's in bits 2 to 0, each as a power of two.
         brs: u8,
+        /// FSL: the length reduction, from 0 to 3.
         fsl: u8,
     },
+    /// PSL_RES.
     PslRes {
+        /// The device identifier.
         did: u8,
     },
+    /// DEP_REQ.
     DepReq(Pdu),
+    /// DEP_RES.
     DepRes(Pdu),
+    /// DSL_REQ, which deselects a target.
     DslReq {
+        /// The device identifier, if one is in use.
         did: Option<u8>,
     },
+    /// DSL_RES.
     DslRes {
+        /// The device identifier, if one is in use.
         did: Option<u8>,
     },
+    /// RLS_REQ, which releases a target.
     RlsReq {
+        /// The device identifier, if one is in use.
         did: Option<u8>,
     },
+    /// RLS_RES.
     RlsRes {
+        /// The device identifier, if one is in use.
         did: Option<u8>,
     },
 }
 
+/// What a device says of itself in ATR_REQ or ATR_RES.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Attributes {
+    /// Its identifier.
     pub nfcid3: Nfcid3,
+    /// The device identifier, from 1 to 14, or 0 for none.
     pub did: u8,
     /// BS and BR.
     pub rates: [u8; 2],
+    /// PP: the length reduction, and whether general bytes and NAD are in use.
     pub pp: u8,
+    /// The general bytes, which for LLCP start with [`llcp::MAGIC`].
     pub general: Vec<u8>,
 }
 
+/// What DEP_REQ or DEP_RES carries.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Pdu {
+    /// Its type.
     pub kind: Kind,
+    /// The packet number, from 0 to 3.
     pub pni: u8,
+    /// The device identifier, if one is in use.
     pub did: Option<u8>,
+    /// The node address.
     pub nad: Option<u8>,
+    /// The transport data.
     pub data: Vec<u8>,
 }
 
 /// The top four bits of PFB.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Kind {
-    Information { more: bool },
+    /// Part or all of a message.
+    Information {
+        /// Whether another pdu of the same message follows.
+        more: bool,
+    },
+    /// ACK.
     Ack,
+    /// NACK.
     Nack,
+    /// Asks whether the target is still there.
     Attention,
+    /// Asks for more time, or grants it.
     TimeoutExtension,
+    /// Any other value.
     Reserved(u8),
 }
 
@@ -93,6 +142,7 @@ const KINDS: [(u8, Kind, &str); 6] = [
 ];
 
 impl Attributes {
+    /// The length reduction, from 0 to 3, for [`most_bytes`].
     pub fn lr(&self) -> u8 {
         self.pp >> 4 & 3
     }
@@ -166,7 +216,7 @@ impl Pdu {
 
 impl Packet {
     /// Its meaning in MSIP-1, which has other lengths and rates, and uses bits that NFCIP-1 reserves.
-    pub fn msip_meaning(&self) -> Meaning {
+    pub(crate) fn msip_meaning(&self) -> Meaning {
         let mut meaning = Meaning { reserved: Vec::new(), ..self.meaning() };
         meaning.fields.retain(|key, _| !key.ends_with("kbps"));
         let lr = match self {
@@ -176,6 +226,7 @@ impl Packet {
         };
         meaning.with("max_bytes", lr.map(|lr| most_bytes(Tech::Msip, lr)))
     }
+
     /// The target that it is for or from; 0 if it carries no DID.
     pub fn did(&self) -> u8 {
         match self {
@@ -193,6 +244,21 @@ impl Packet {
 }
 
 impl Message for Packet {
+    /// Also takes off NFC-A's start byte and LEN, or MSIP-1's header.
+    fn from_frame(frame: &Frame) -> Parsed<Self> {
+        let payload = payload(frame)?;
+        let packet = match (frame.tech, frame.sender, &payload[..]) {
+            (Tech::A, _, [SB, len, packet @ ..]) if usize::from(*len) == packet.len() + 1 => {
+                Self::parse(packet).ok()
+            }
+            (Tech::F, _, packet) => return Self::parse(packet),
+            (Tech::Msip, Sender::Poller, fields) => msip::Command::parse(fields)?.packet(),
+            (Tech::Msip, Sender::Listener, fields) => msip::Response::parse(fields)?.packet(),
+            _ => None,
+        };
+        packet.ok_or(Malformed::Wrong("framing"))
+    }
+
     fn read(bytes: &mut Cursor) -> Parsed<Self> {
         let [cmd0, cmd1] = bytes.array()?;
         if cmd0 != 0xD4 + (cmd1 & 1) {

@@ -4,7 +4,7 @@
 //! version | request or response code | length (4 bytes) | information
 //! ```
 
-use super::{Cursor, Malformed, Meaning, Message, Parsed, name_of};
+use crate::protocol::{Cursor, Malformed, Meaning, Message, Parsed, name_of};
 
 const GET: u8 = 0x01;
 const HEADER_LEN: usize = 6;
@@ -24,10 +24,14 @@ const NAMES: [(u8, &str); 12] = [
     (0xFF, "REJECT"),
 ];
 
+/// A whole request or response, which LLCP may carry in several pieces.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Packet {
+    /// The major version in the upper four bits, and the minor in the lower.
     pub version: u8,
+    /// The request or, from `80` on, the response.
     pub code: u8,
+    /// The information field.
     pub information: Vec<u8>,
 }
 

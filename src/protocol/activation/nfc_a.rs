@@ -1,26 +1,36 @@
 //! NFC-A activation (NFCIP-1 11.2.1.15 to 11.2.1.27).
 
-use super::{Cursor, Malformed, Meaning, Message, Parsed, hex};
+use crate::protocol::{Cursor, Malformed, Meaning, Message, Parsed, hex, payload};
 use crate::{BitRate, Frame, Sender, Tech};
 
 /// The first byte of an NFCID1 CLn that is continued at the next level.
 pub const CASCADE_TAG: u8 = 0x88;
 
+/// A poller's command.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[allow(clippy::enum_variant_names, reason = "these are the names in the standards")]
+#[non_exhaustive]
 pub enum Command {
+    /// SENS_REQ (REQA).
     SensReq,
+    /// ALL_REQ (WUPA), which also wakes listeners that sleep.
     AllReq,
-    /// `known` is the start of an NFCID1 CLn, of the length that SEL_PAR gives.
+    /// SDD_REQ (ANTICOLLISION).
     SddReq {
+        /// The cascade level, from 1 to 3.
         level: u8,
+        /// SEL_PAR (NVB): the command's whole bytes in the upper four bits, and its further bits in the lower.
         sel_par: u8,
+        /// The start of an NFCID1 CLn, of the length that SEL_PAR gives.
         known: Vec<u8>,
     },
+    /// SEL_REQ (SELECT).
     SelReq {
+        /// The cascade level, from 1 to 3.
         level: u8,
+        /// That level of the NFCID1.
         cln: Cln,
     },
+    /// SLP_REQ (HLTA).
     SlpReq,
 }
 
@@ -32,12 +42,17 @@ pub struct SensRes(pub [u8; 2]);
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Cln(pub [u8; 5]);
 
+/// SEL_RES (SAK).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct SelRes(pub u8);
 
 /// The cascade level, from 1 to 3, that a SEL_CMD names.
-fn cascade_level(sel_cmd: u8) -> Option<u8> {
-    matches!(sel_cmd, 0x93 | 0x95 | 0x97).then(|| (sel_cmd - 0x91) / 2)
+fn cascade_level(code: u8) -> Option<u8> {
+    matches!(code, 0x93 | 0x95 | 0x97).then(|| (code - 0x91) / 2)
+}
+
+fn sel_cmd(level: u8) -> u8 {
+    0x91 + 2 * (level & 3)
 }
 
 /// The two bytes that start an SDD_REQ, of which SEL_PAR gives its whole length (NFCIP-1 11.2.1.21).
@@ -50,8 +65,8 @@ pub(crate) struct SddHeader {
 impl SddHeader {
     /// The header at the start of a poller's `data`, if there is one.
     pub fn of(data: &[u8]) -> Option<Self> {
-        let &[sel_cmd, sel_par @ 0x20..0x68, ..] = data else { return None };
-        Some(Self { level: cascade_level(sel_cmd)?, sel_par })
+        let &[code, sel_par @ 0x20..0x68, ..] = data else { return None };
+        Some(Self { level: cascade_level(code)?, sel_par })
     }
 
     /// The bytes in the command, the last of which may be partly sent.
@@ -79,6 +94,14 @@ impl Frame {
 }
 
 impl Message for Command {
+    fn from_frame(frame: &Frame) -> Parsed<Self> {
+        if frame.is_anticollision_command() {
+            Self::parse(&frame.data)
+        } else {
+            Self::parse(&payload(frame)?)
+        }
+    }
+
     fn read(bytes: &mut Cursor) -> Parsed<Self> {
         if let Some(header) = SddHeader::of(bytes.remaining()) {
             let known = bytes.take(header.bytes())?[2..].to_vec();
@@ -103,8 +126,8 @@ impl Message for Command {
             Self::SensReq => vec![0x26],
             Self::AllReq => vec![0x52],
             Self::SlpReq => vec![0x50, 0x00],
-            Self::SddReq { level, sel_par, known } => [&[0x91 + 2 * level, *sel_par], &known[..]].concat(),
-            Self::SelReq { level, cln } => [&[0x91 + 2 * level, 0x70], &cln.0[..]].concat(),
+            Self::SddReq { level, sel_par, known } => [&[sel_cmd(*level), *sel_par], &known[..]].concat(),
+            Self::SelReq { level, cln } => [&[sel_cmd(*level), 0x70], &cln.0[..]].concat(),
         }
     }
 
@@ -127,6 +150,10 @@ impl Message for Command {
 }
 
 impl Message for SensRes {
+    fn from_frame(frame: &Frame) -> Parsed<Self> {
+        Self::parse(&frame.data)
+    }
+
     fn read(bytes: &mut Cursor) -> Parsed<Self> {
         bytes.array().map(Self)
     }
@@ -173,6 +200,7 @@ impl Cln {
             .map(Self::of)
             .collect()
     }
+
     /// The bytes of the NFCID1, without cascade tag or BCC.
     pub fn part(&self) -> &[u8] {
         &self.0[usize::from(self.0[0] == CASCADE_TAG)..4]
@@ -180,6 +208,10 @@ impl Cln {
 }
 
 impl Message for Cln {
+    fn from_frame(frame: &Frame) -> Parsed<Self> {
+        Self::parse(&frame.data)
+    }
+
     fn read(bytes: &mut Cursor) -> Parsed<Self> {
         bytes.array().map(Self)
     }
@@ -197,14 +229,17 @@ impl Message for Cln {
 }
 
 impl SelRes {
+    /// Whether the NFCID1 has no further cascade level.
     pub fn is_complete(self) -> bool {
         self.0 & 0x04 == 0
     }
 
+    /// Whether the listener takes RATS.
     pub fn supports_iso_dep(self) -> bool {
         self.is_complete() && self.0 & 0x20 != 0
     }
 
+    /// Whether the listener takes ATR_REQ.
     pub fn supports_nfc_dep(self) -> bool {
         self.is_complete() && self.0 & 0x40 != 0
     }

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Cursor, Fields, Malformed, Meaning, Message, Parsed, hex};
+use crate::protocol::{Cursor, Fields, Malformed, Meaning, Message, Parsed, hex};
 
 const BEGIN: u8 = 0x80;
 const END: u8 = 0x40;
@@ -24,12 +24,16 @@ const URI_PREFIXES: [&str; 36] = [
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Ndef(pub Vec<Record>);
 
+/// One record, or one chunk of a record.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Record {
     /// The flags, and the type name format in the lowest three bits.
     pub header: u8,
+    /// The type, such as `U` for a URI.
     pub type_name: Vec<u8>,
+    /// The identifier. It is sent only if the header's IL flag is set.
     pub id: Vec<u8>,
+    /// The payload. With the header's SR flag it has at most 255 bytes.
     pub payload: Vec<u8>,
 }
 
@@ -101,13 +105,14 @@ fn utf16(bytes: &[u8]) -> String {
 }
 
 impl Ndef {
+    /// A message of one URI record.
     pub fn uri(uri: &str) -> Self {
         let fitting = (0..).zip(URI_PREFIXES).filter(|(_, prefix)| uri.starts_with(prefix));
         let (code, prefix) = fitting.max_by_key(|(_, prefix)| prefix.len()).unwrap_or_default();
         Self::well_known(b'U', [&[code], &uri.as_bytes()[prefix.len()..]].concat())
     }
 
-    /// In UTF-8, marked as English.
+    /// A message of one text record in UTF-8, marked as English.
     pub fn text(text: &str) -> Self {
         Self::well_known(b'T', [b"\x02en", text.as_bytes()].concat())
     }
@@ -116,6 +121,7 @@ impl Ndef {
         let header = BEGIN | END | if payload.len() < 256 { SHORT } else { 0 } | 1;
         Self(vec![Record { header, type_name: vec![name], id: Vec::new(), payload }])
     }
+
     fn describe(&self, depth: usize) -> Vec<Value> {
         let whole = self.0.chunk_by(|before, _| before.header & CHUNKED != 0).map(|chunks| Record {
             payload: chunks.iter().flat_map(|chunk| &chunk.payload).copied().collect(),

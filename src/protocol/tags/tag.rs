@@ -1,6 +1,6 @@
 //! Where each type of tag keeps its NDEF message.
 
-use super::{nfc_f, type2};
+use crate::protocol::{nfc_f, type2};
 
 /// A Type 3 tag's system, and the services through which its NDEF blocks are read and written.
 pub const NDEF_SYSTEM: [u8; 2] = [0x12, 0xFC];

@@ -1,6 +1,6 @@
 //! ISO-DEP (ISO 14443-4): activation and blocks.
 
-use super::{Cursor, Malformed, Meaning, Message, Parsed, hex};
+use crate::protocol::{Cursor, Malformed, Meaning, Message, Parsed, hex};
 
 /// The frame size in bytes, CRC included, that an FSCI or FSDI stands for.
 pub fn frame_size(index: u8) -> usize {
@@ -13,48 +13,80 @@ pub fn waiting_time(index: u8) -> u32 {
     4096 << if index < 15 { index } else { 4 }
 }
 
-pub fn waiting_time_ms(index: u8) -> f64 {
+pub(crate) fn waiting_time_ms(index: u8) -> f64 {
     (f64::from(waiting_time(index)) / 135.6).round() / 100.0
 }
 
+/// RATS, the request for an answer to select.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Rats {
+    /// The poller's frame size, as an index from 0 to 15 for [`frame_size`].
     pub fsdi: u8,
+    /// The device identifier that the listener is to take, from 0 to 14.
     pub did: u8,
 }
 
+/// ATS, the answer to select.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Ats {
+    /// The format byte, whose upper bits say which interface bytes follow.
     pub t0: Option<u8>,
     /// TA(1), TB(1) and TC(1).
     pub interface: [Option<u8>; 3],
+    /// The historical bytes.
     pub historical: Vec<u8>,
 }
 
 /// A PPS request, or with no `pps0` its response.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Pps {
+    /// The device identifier, from 0 to 14.
     pub did: u8,
+    /// PPS0, which says whether PPS1 follows.
     pub pps0: Option<u8>,
+    /// PPS1, which holds the divisors of the two bit rates.
     pub pps1: Option<u8>,
 }
 
+/// A block of the half-duplex protocol.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Block {
+    /// What its PCB says.
     pub kind: Kind,
     /// The DID byte, whose top bits a listener uses to indicate its power.
     pub did: Option<u8>,
+    /// The node address.
     pub nad: Option<u8>,
+    /// The information field.
     pub inf: Vec<u8>,
 }
 
+/// The type of a block.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Kind {
-    I { chaining: bool, number: u8 },
-    Ack { number: u8 },
-    Nak { number: u8 },
+    /// An I-block, which carries information.
+    I {
+        /// Whether another block of the same message follows.
+        chaining: bool,
+        /// The block number, 0 or 1.
+        number: u8,
+    },
+    /// R(ACK).
+    Ack {
+        /// The block number, 0 or 1.
+        number: u8,
+    },
+    /// R(NAK).
+    Nak {
+        /// The block number, 0 or 1.
+        number: u8,
+    },
+    /// S(DESELECT).
     Deselect,
+    /// S(WTX), which extends the waiting time.
     Wtx,
+    /// S(PARAMETERS).
     Parameters,
 }
 
@@ -81,10 +113,12 @@ impl Message for Rats {
 }
 
 impl Ats {
+    /// The listener's frame size, as an index for [`frame_size`].
     pub fn fsci(&self) -> u8 {
         self.t0.map_or(2, |t0| t0 & 0x0F)
     }
 
+    /// The frame waiting time, as an index for [`waiting_time`].
     pub fn fwi(&self) -> u8 {
         self.interface[1].map_or(4, |tb| tb >> 4)
     }
@@ -107,7 +141,7 @@ impl Message for Ats {
     fn emit(&self) -> Vec<u8> {
         let body: Vec<u8> =
             self.t0.iter().chain(self.interface.iter().flatten()).chain(&self.historical).copied().collect();
-        [vec![body.len() as u8 + 1], body].concat()
+        [vec![(body.len() + 1) as u8], body].concat()
     }
 
     fn meaning(&self) -> Meaning {

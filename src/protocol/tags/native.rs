@@ -1,6 +1,6 @@
 //! The commands that DESFire and MIFARE Plus cards take over ISO-DEP with no APDU around them.
 
-use super::{Cursor, Malformed, Meaning, Message, Parsed, hex, name_of};
+use crate::protocol::{Cursor, Malformed, Meaning, Message, Parsed, hex, name_of};
 
 pub const DESFIRE: [(u8, &str); 38] = [
     (0x0A, "AUTHENTICATE"),

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Cursor, Malformed, Parsed, hex};
+use crate::protocol::{Cursor, Malformed, Parsed, hex};
 
 /// Nesting beyond this is shown as bytes. Real cards use four or five levels.
 const DEEPEST: usize = 12;

@@ -1,16 +1,18 @@
 //! NFC-F polling (NFCIP-1 11.2.2.5 and 11.2.2.6) and Type 3 tag commands, without their LEN.
 
-use super::{Cursor, Malformed, Meaning, Message, Parsed, hex};
+use crate::protocol::{Cursor, Malformed, Meaning, Message, Parsed, hex};
 
+/// A listener's identifier, which FeliCa calls the IDm.
 pub type Nfcid2 = [u8; 8];
+/// Bytes per block.
 pub const BLOCK_LEN: usize = 16;
 /// One time slot after SENSF_REQ, in carrier cycles (NFCIP-1 11.2.2.3).
-pub const SLOT: u32 = 256 * 64;
+pub(crate) const SLOT: u32 = 256 * 64;
 
 /// How the NFCID2 of an NFC-DEP target starts.
-pub const NFC_DEP_PREFIX: [u8; 2] = [0x01, 0xFE];
+pub(crate) const NFC_DEP_PREFIX: [u8; 2] = [0x01, 0xFE];
 
-pub fn is_for_nfc_dep(nfcid2: &Nfcid2) -> bool {
+pub(crate) fn is_for_nfc_dep(nfcid2: &Nfcid2) -> bool {
     nfcid2.starts_with(&NFC_DEP_PREFIX)
 }
 
@@ -35,38 +37,63 @@ const OTHERS: [(u8, &str, &str); 15] = [
 
 /// A command or a response: their codes do not overlap.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Packet {
+    /// SENSF_REQ, the polling request.
     SensfReq {
+        /// The system that is sought, high byte first. `FF` matches any byte.
         system_code: [u8; 2],
+        /// What the response should add: 1 for its system code, or 2 for its bit rates.
         request_code: u8,
+        /// The number of time slots, less one.
         tsn: u8,
     },
+    /// SENSF_RES, the polling response.
     SensfRes {
+        /// The listener.
         nfcid2: Nfcid2,
+        /// Its PMm, which holds its type and its waiting times.
         pad: [u8; 8],
+        /// What the request code asked for.
         request_data: Vec<u8>,
     },
+    /// CHECK, which reads blocks.
     Check {
+        /// The listener.
         nfcid2: Nfcid2,
+        /// The blocks to read.
         blocks: Blocks,
     },
-    /// `data` is absent after an error.
+    /// The response to CHECK.
     CheckRes {
+        /// The listener.
         nfcid2: Nfcid2,
+        /// The two status flags, which are zero for success.
         status: [u8; 2],
+        /// The blocks. They are absent after an error.
         data: Option<Vec<u8>>,
     },
+    /// UPDATE, which writes blocks.
     Update {
+        /// The listener.
         nfcid2: Nfcid2,
+        /// The blocks to write.
         blocks: Blocks,
+        /// Their contents.
         data: Vec<u8>,
     },
+    /// The response to UPDATE.
     UpdateRes {
+        /// The listener.
         nfcid2: Nfcid2,
+        /// The two status flags, which are zero for success.
         status: [u8; 2],
     },
+    /// One of FeliCa's other commands or responses. A later release may give it a variant of its own.
     Other {
+        /// Its code.
         code: u8,
+        /// All that follows.
         body: Vec<u8>,
     },
 }
@@ -74,6 +101,7 @@ pub enum Packet {
 /// The blocks that a command reads or writes.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Blocks {
+    /// The service codes.
     pub services: Vec<u16>,
     /// Each element's first byte, which holds its size and the index of its service, and its block number.
     pub elements: Vec<(u8, u16)>,

@@ -4,11 +4,12 @@
 //! DSAP (6 bits) | PTYPE (4) | SSAP (6) | N(S), N(R) for numbered types | information
 //! ```
 
-use super::{Cursor, Fields, Meaning, Message, Parsed, hex};
+use crate::protocol::{Cursor, Fields, Meaning, Message, Parsed, hex};
 
 /// The start of the general bytes of an ATR_REQ or ATR_RES that offers LLCP.
 pub const MAGIC: [u8; 3] = [0x46, 0x66, 0x6D];
 
+/// The PTYPE of the filler that is sent while there is nothing to say.
 pub const SYMM: u8 = 0;
 const PAX: u8 = 1;
 const AGF: u8 = 2;
@@ -16,6 +17,7 @@ const CONNECT: u8 = 4;
 const CC: u8 = 6;
 const DM: u8 = 7;
 const SNL: u8 = 9;
+/// The PTYPE of numbered information.
 pub const I: u8 = 12;
 
 const NAMES: [&str; 16] = [
@@ -23,12 +25,18 @@ const NAMES: [&str; 16] = [
     "RNR", "RESERVED",
 ];
 
+/// A protocol data unit.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Pdu {
+    /// The destination service access point, from 0 to 63.
     pub dsap: u8,
+    /// The type, from 0 to 15.
     pub ptype: u8,
+    /// The source service access point, from 0 to 63.
     pub ssap: u8,
+    /// For a numbered type, N(S) in the upper four bits and N(R) in the lower.
     pub sequence: Option<u8>,
+    /// The information field.
     pub information: Vec<u8>,
 }
 
@@ -45,7 +53,7 @@ impl Pdu {
 }
 
 /// The link parameters in a list of TLVs, as far as it is well formed.
-pub fn parameters(bytes: &[u8]) -> Fields {
+pub(crate) fn parameters(bytes: &[u8]) -> Fields {
     let (mut bytes, mut meaning) = (Cursor::new(bytes), Meaning::new(""));
     while let (Ok(kind), Ok(value)) = (bytes.byte(), bytes.counted()) {
         meaning = match (kind, value) {

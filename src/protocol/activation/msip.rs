@@ -2,37 +2,46 @@
 
 use sha1::{Digest, Sha1};
 
-use super::{Cursor, Malformed, Meaning, Message, Parsed, hex, name_of, nfc_dep};
 pub use crate::frame::msip_crc::{TRANSPORT, WRITE, WRITE_SYNC};
+use crate::protocol::{Cursor, Malformed, Meaning, Message, Parsed, hex, name_of, nfc_dep};
 
+/// The code of Read, and of its response.
 pub const READ: u8 = 0x00;
+/// The code of PageErase.
 pub const PAGE_ERASE: u8 = 0x03;
+/// The code of Authenticate.
 pub const AUTHENTICATE: u8 = 0x04;
+/// The code of the response to Authenticate.
 pub const DIGEST: u8 = 0x05;
+/// The code of the response that a command was carried out.
 pub const ACK: u8 = 0x06;
+/// The code of MassErase.
 pub const MASS_ERASE: u8 = 0x08;
+/// The code of the response that a command failed.
 pub const NAK: u8 = 0x15;
+/// The code of ReportID, and of the response to it and to ResetID.
 pub const REPORT_ID: u8 = 0xFE;
+/// The code of ResetID.
 pub const RESET_ID: u8 = 0xFF;
 
-pub const PARK: u16 = 14;
-pub const BROADCAST: u16 = 15;
+pub(crate) const PARK: u16 = 14;
+pub(crate) const BROADCAST: u16 = 15;
 /// The most channels that targets choose from.
-pub const CHANNELS: u16 = 13;
+pub(crate) const CHANNELS: u16 = 13;
 
 /// Addresses. Where figure 78 and the text differ, these are the text's.
-pub const PDID: u32 = 0x08;
-pub const PROTOCOL: u32 = 0x10;
-pub const TCCP: u32 = 0x18;
-pub const ID: u32 = 0x100;
-pub const KEYS: u32 = 0x200;
-pub const USER: u32 = 0x400;
+pub(crate) const PDID: u32 = 0x08;
+pub(crate) const PROTOCOL: u32 = 0x10;
+pub(crate) const TCCP: u32 = 0x18;
+pub(crate) const ID: u32 = 0x100;
+pub(crate) const KEYS: u32 = 0x200;
+pub(crate) const USER: u32 = 0x400;
 /// What stands in ADDR and LEN to confirm an erase.
-pub const MASS_ERASE_ADDRESS: u32 = 0x025F;
-pub const ERASE_LEN: u16 = 0x32;
+pub(crate) const MASS_ERASE_ADDRESS: u32 = 0x025F;
+pub(crate) const ERASE_LEN: u16 = 0x32;
 /// A key and a challenge, in bytes, and the distance between keys.
-pub const KEY_LEN: usize = 30;
-pub const KEY_STRIDE: usize = 32;
+pub(crate) const KEY_LEN: usize = 30;
+pub(crate) const KEY_STRIDE: usize = 32;
 
 const COMMANDS: [(u8, &str); 9] = [
     (READ, "READ"),
@@ -54,26 +63,33 @@ const RESPONSES: [(u8, &str); 6] = [
     (REPORT_ID, "REPORT_ID_RES"),
 ];
 
+/// An initiator's header and payload.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Command {
     /// CHAN in the top four bits, then SOCK.
     pub id: u16,
+    /// CMD3, such as [`READ`].
     pub code: u8,
+    /// ADDR.
     pub address: u32,
+    /// LEN, in bytes.
     pub len: u16,
     /// With any padding, and in a WriteSync each byte's CRC.
     pub payload: Vec<u8>,
 }
 
+/// A target's response.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Response {
+    /// CMD3, such as [`ACK`].
     pub code: u8,
+    /// All that follows it.
     pub payload: Vec<u8>,
 }
 
 /// The Target Common Control Parameters from UTHID to ChkSum2 (15.4). Numbers of two bytes have the lower first.
 #[derive(Debug, Clone, Copy)]
-pub struct Tccp(pub [u8; 20]);
+pub(crate) struct Tccp(pub [u8; 20]);
 
 impl Tccp {
     fn number(&self, address: usize) -> usize {
@@ -102,7 +118,7 @@ impl Tccp {
 }
 
 /// Annex B: SHA-1 over the bytes of challenge and key in turn, from the highest down.
-pub fn digest(challenge: &[u8], key: &[u8]) -> Vec<u8> {
+pub(crate) fn digest(challenge: &[u8], key: &[u8]) -> Vec<u8> {
     let pair = |index: usize| [challenge, key].map(|bytes| bytes.get(index).copied().unwrap_or(0));
     Sha1::digest((0..KEY_LEN).rev().flat_map(pair).collect::<Vec<u8>>()).to_vec()
 }
@@ -181,6 +197,7 @@ impl Message for Command {
 }
 
 impl Response {
+    /// The transport protocol's packet, if it carries one.
     pub fn packet(&self) -> Option<nfc_dep::Packet> {
         let (len, packet) = self.payload.split_first_chunk().filter(|_| self.code == TRANSPORT)?;
         nfc_dep::Packet::parse(

@@ -1,0 +1,6 @@
+//! What the transports and tags carry.
+
+pub mod apdu;
+pub mod ndef;
+pub mod snep;
+pub mod tlv;
