@@ -1,6 +1,6 @@
 //! Who took part: each listener's identifier and probable type, and everyone's frame counts.
 
-use super::turn::{Context, Said, Turn};
+use super::turn::{Content, Context, Turn};
 use crate::Tech;
 use crate::protocol::nfc_dep::Packet;
 use crate::protocol::{hex, msip, nfc_a, nfc_b, nfc_f, nfc_v, type2};
@@ -52,7 +52,7 @@ impl Device {
 }
 
 #[derive(Debug, Default)]
-pub struct Census {
+pub struct DeviceTable {
     poller: Device,
     listeners: Vec<Device>,
     /// The listener that is being talked to, and the last one that was.
@@ -66,20 +66,20 @@ pub struct Census {
     sens_res: Option<nfc_a::SensRes>,
 }
 
-impl Census {
+impl DeviceTable {
     /// Counts a frame. Returns whether it shows that another listener than before is being talked to.
-    pub fn note(&mut self, turn: &Turn, context: &Context) -> bool {
+    pub(super) fn note(&mut self, turn: &Turn, context: &Context) -> bool {
         if turn.is_poll_command() {
             self.current = None;
         }
         // A poller often polls a card several times before it selects it. Another answer means another card.
-        let is_another = matches!(&turn.said, Said::SensRes(answer) if self.sens_res != Some(*answer));
+        let is_another = matches!(&turn.content, Content::SensRes(answer) if self.sens_res != Some(*answer));
         if turn.is_reply() && (is_another || self.pending.techs != [turn.tech()]) {
             self.nameless.absorb(std::mem::take(&mut self.pending));
         }
-        match (identifier(turn, context), &turn.said) {
+        match (identifier(turn, context), &turn.content) {
             // A target that was selected in Passive mode already has a name.
-            (Some(nfcid3), Said::Dep(_))
+            (Some(nfcid3), Content::Dep(_))
                 if self.current.is_some_and(|index| {
                     self.listeners[index].identifiers.len() == 1
                         && self.listeners[index].identifiers[0].0 != "NFCID3"
@@ -90,14 +90,14 @@ impl Census {
                     .for_each(|index| self.listeners[index].identifiers.push(nfcid3.clone()));
             }
             (Some(identifier), _) => self.current = self.find(identifier, turn.is_reply()),
-            (None, Said::Dep(packet)) => {
+            (None, Content::Dep(packet)) => {
                 self.current = self.targets[usize::from(packet.did() & 15)].or(self.current)
             }
             _ => {}
         }
-        match &turn.said {
-            Said::SensRes(sens_res) => self.sens_res = Some(*sens_res),
-            Said::Dep(Packet::AtrRes(attributes, _)) => {
+        match &turn.content {
+            Content::SensRes(sens_res) => self.sens_res = Some(*sens_res),
+            Content::Dep(Packet::AtrRes(attributes, _)) => {
                 self.targets[usize::from(attributes.did & 15)] = self.current
             }
             _ => {}
@@ -141,23 +141,25 @@ impl Census {
 
 /// The listener that a frame names, or that the command which it answers named.
 fn identifier(turn: &Turn, context: &Context) -> Option<(&'static str, String)> {
-    let request = if let Said::V(request) = context.asked() { Some(request) } else { None };
-    match &turn.said {
-        Said::SelRes(_, nfcid1) => Some(("NFCID1", hex(nfcid1.as_ref()?))),
-        Said::SensbRes(sensb_res) => Some(("NFCID0", hex(sensb_res.nfcid0))),
-        Said::B(nfc_b::Command::Attrib { nfcid0, .. } | nfc_b::Command::SlpbReq { nfcid0 }) => {
+    let request = if let Content::V(request) = context.asked() { Some(request) } else { None };
+    match &turn.content {
+        Content::SelRes(_, nfcid1) => Some(("NFCID1", hex(nfcid1.as_ref()?))),
+        Content::SensbRes(sensb_res) => Some(("NFCID0", hex(sensb_res.nfcid0))),
+        Content::B(nfc_b::Command::Attrib { nfcid0, .. } | nfc_b::Command::SlpbReq { nfcid0 }) => {
             Some(("NFCID0", hex(nfcid0)))
         }
-        Said::Other if turn.is_reply() && !turn.is_damaged() => match context.asked() {
-            Said::Msip(command) if command.code < msip::REPORT_ID => {
+        Content::Other if turn.is_reply() && !turn.is_damaged() => match context.asked() {
+            Content::Msip(command) if command.code < msip::REPORT_ID => {
                 Some(("TargetID", hex(command.new_id().unwrap_or(command.id).to_be_bytes())))
             }
             _ => None,
         },
-        Said::F(packet) => Some(("NFCID2", hex(packet.nfcid2()?))),
-        Said::VResponse(response) => Some(("UID", nfc_v::printed(response.uid(request).or(request?.uid)?))),
-        Said::Dep(Packet::AtrRes(attributes, _)) => Some(("NFCID3", hex(attributes.nfcid3))),
-        Said::Dep(Packet::WupReq { nfcid3, .. }) => Some(("NFCID3", hex(nfcid3))),
+        Content::F(packet) => Some(("NFCID2", hex(packet.nfcid2()?))),
+        Content::VResponse(response) => {
+            Some(("UID", nfc_v::printed(response.uid(request).or(request?.uid)?)))
+        }
+        Content::Dep(Packet::AtrRes(attributes, _)) => Some(("NFCID3", hex(attributes.nfcid3))),
+        Content::Dep(Packet::WupReq { nfcid3, .. }) => Some(("NFCID3", hex(nfcid3))),
         _ => None,
     }
 }
@@ -165,9 +167,9 @@ fn identifier(turn: &Turn, context: &Context) -> Option<(&'static str, String)> 
 /// What a reply says about its sender, and whether that is more precise than its first replies were.
 fn kind(turn: &Turn, context: &Context, sens_res: Option<nfc_a::SensRes>) -> Option<(&'static str, bool)> {
     let rough = |kind| Some((kind, false));
-    match &turn.said {
+    match &turn.content {
         _ if turn.tech() == Tech::Msip => rough("Memory-Spot target"),
-        Said::SelRes(sel_res, _) if sel_res.is_complete() => {
+        Content::SelRes(sel_res, _) if sel_res.is_complete() => {
             rough(match (sel_res.0, sens_res.map(|sens_res| sens_res.0)) {
                 (0x00, _) => "Type 2 tag (NTAG or MIFARE Ultralight)",
                 (0x08 | 0x88, _) => "MIFARE Classic 1K",
@@ -180,29 +182,29 @@ fn kind(turn: &Turn, context: &Context, sens_res: Option<nfc_a::SensRes>) -> Opt
                 _ => "NFC-A card",
             })
         }
-        Said::Ats(ats)
+        Content::Ats(ats)
             if ats.historical.starts_with(&[0xC1, 0x05, 0x2F])
                 || ats.historical.starts_with(&[0xC1, 0x05, 0x21]) =>
         {
             Some(("MIFARE Plus", true))
         }
-        Said::Type2Reply
-            if matches!(context.asked(), Said::Type2(type2::Command::Simple { code: 0x60, .. })) =>
+        Content::Type2Reply
+            if matches!(context.asked(), Content::Type2(type2::Command::Simple { code: 0x60, .. })) =>
         {
             Some((type2::product(&turn.heard.frame.without_crc())?, true))
         }
-        Said::Ats(_) | Said::Block(_) => rough("ISO-DEP card or phone"),
-        Said::SensbRes(sensb_res) => {
+        Content::Ats(_) | Content::Block(_) => rough("ISO-DEP card or phone"),
+        Content::SensbRes(sensb_res) => {
             rough(if sensb_res.supports_iso_dep() { "ISO-DEP card or phone" } else { "NFC-B memory card" })
         }
-        Said::F(nfc_f::Packet::SensfRes { nfcid2: [0x01, 0xFE, ..], .. }) | Said::Dep(_) | Said::Llcp(_) => {
-            Some(("NFC-DEP peer", true))
-        }
-        Said::F(nfc_f::Packet::SensfRes { pad: [_, 0xF0 | 0xF1, ..], .. }) => {
+        Content::F(nfc_f::Packet::SensfRes { nfcid2: [0x01, 0xFE, ..], .. })
+        | Content::Dep(_)
+        | Content::Llcp(_) => Some(("NFC-DEP peer", true)),
+        Content::F(nfc_f::Packet::SensfRes { pad: [_, 0xF0 | 0xF1, ..], .. }) => {
             Some(("Type 3 tag (FeliCa Lite)", true))
         }
-        Said::F(_) => rough("Type 3 tag (FeliCa)"),
-        Said::VResponse(response) => rough(match response.uid(None).map(|uid| uid[6]) {
+        Content::F(_) => rough("Type 3 tag (FeliCa)"),
+        Content::VResponse(response) => rough(match response.uid(None).map(|uid| uid[6]) {
             Some(0x02) => "Type 5 tag (STMicroelectronics)",
             Some(0x04) => "Type 5 tag (NXP ICODE)",
             Some(0x07) => "Type 5 tag (TI Tag-it)",

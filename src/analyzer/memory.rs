@@ -1,7 +1,7 @@
 //! Pieces a tag's memory together from the reads and writes that are heard, and finds its NDEF message.
 
 use super::record::Message;
-use super::turn::{Context, Said, Turn};
+use super::turn::{Content, Context, Turn};
 use crate::Sender;
 use crate::protocol::ndef::Ndef;
 use crate::protocol::nfc_f::Packet;
@@ -30,35 +30,40 @@ impl TagMemory {
     }
 
     /// Takes a reply. Returns the tag's NDEF message when all of it is first known, and after each change.
-    pub fn note(&mut self, turn: &Turn, context: &Context) -> Option<Message> {
+    pub(super) fn note(&mut self, turn: &Turn, context: &Context) -> Option<Message> {
         let (read, written) = (Sender::Listener, Sender::Poller);
         let by = Message::carried_by(turn, "NDEF", Vec::new(), None);
-        let (layout, sender) = match (context.asked(), &turn.said) {
+        let (layout, sender) = match (context.asked(), &turn.content) {
             (
-                Said::Type2(type2::Command::Read { block } | type2::Command::FastRead { first: block, .. }),
-                Said::Type2Reply,
+                Content::Type2(
+                    type2::Command::Read { block } | type2::Command::FastRead { first: block, .. },
+                ),
+                Content::Type2Reply,
             ) => {
                 self.store(usize::from(*block) * type2::BLOCK_LEN, &turn.heard.frame.without_crc());
                 (Layout::Type2, read)
             }
-            (Said::Type2(type2::Command::Write { block, data }), Said::Acknowledgement(answer))
+            (Content::Type2(type2::Command::Write { block, data }), Content::Acknowledgement(answer))
                 if answer.is_ack() =>
             {
                 self.store(usize::from(*block) * type2::BLOCK_LEN, data);
                 (Layout::Type2, written)
             }
-            (Said::F(Packet::Check { blocks, .. }), Said::F(Packet::CheckRes { data: Some(data), .. })) => {
+            (
+                Content::F(Packet::Check { blocks, .. }),
+                Content::F(Packet::CheckRes { data: Some(data), .. }),
+            ) => {
                 self.store_blocks(blocks, data);
                 (Layout::Type3, read)
             }
             (
-                Said::F(Packet::Update { blocks, data, .. }),
-                Said::F(Packet::UpdateRes { status: [0, _], .. }),
+                Content::F(Packet::Update { blocks, data, .. }),
+                Content::F(Packet::UpdateRes { status: [0, _], .. }),
             ) => {
                 self.store_blocks(blocks, data);
                 (Layout::Type3, written)
             }
-            (Said::V(request), Said::VResponse(response)) if !response.is_error() => {
+            (Content::V(request), Content::VResponse(response)) if !response.is_error() => {
                 let blocks = request.blocks()?;
                 let (data, sender) =
                     if request.reads() { (&response.parameters[..], read) } else { (blocks.data, written) };

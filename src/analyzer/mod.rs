@@ -6,17 +6,23 @@
 mod chain;
 pub(crate) mod describe;
 mod devices;
-mod dissect;
+mod dissectors;
 mod memory;
 mod record;
+mod rule;
 mod rules;
 mod transport;
 mod turn;
 mod upper;
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
 pub use devices::{Device, Summary};
+pub use dissectors::{Dissection, Dissector, FrameView};
 pub(crate) use record::rounded;
 pub use record::{Evidence, Finding, Message, Record};
+pub use rule::Rule;
+pub use turn::Turn;
 
 use crate::Event;
 pub use crate::protocol::{Fields, Meaning};
@@ -24,17 +30,26 @@ pub use crate::protocol::{Fields, Meaning};
 /// Follows a conversation. Its memory is bounded, however long that is.
 #[derive(Default)]
 pub struct Analyzer {
-    dissector: dissect::Dissector,
+    dissectors: dissectors::Dissectors,
     transport: transport::Transport,
     memory: memory::TagMemory,
     rules: rules::Rules,
-    census: devices::Census,
+    devices: devices::DeviceTable,
     /// The last frame, and the last command if nothing unknown has come since.
-    previous: Option<turn::Turn>,
-    command: Option<turn::Turn>,
+    previous: Option<Turn>,
+    command: Option<Turn>,
 }
 
+// These were released, and a trait object would take them away. No dissector is reached through a shared reference.
+impl UnwindSafe for Analyzer {}
+impl RefUnwindSafe for Analyzer {}
+
 impl Analyzer {
+    /// Adds a dissector, which is asked before the built-in ones.
+    pub fn add_dissector(&mut self, dissector: impl Dissector + 'static) {
+        self.dissectors.add(Box::new(dissector));
+    }
+
     /// Takes the next event. Returns its own record, then the messages that it completes and the findings that it settles.
     pub fn process(&mut self, event: Event) -> Vec<Record> {
         let (mut messages, mut findings) = (Vec::new(), Vec::new());
@@ -43,16 +58,18 @@ impl Analyzer {
                 let waveform = heard.waveform.take();
                 let command =
                     self.command.as_ref().filter(|command| heard.frame.tech == command.heard.frame.tech);
-                let mut turn = self.dissector.dissect(heard, command);
+                let mut turn = self.dissectors.frame(heard, command);
                 let context = turn::Context {
                     previous: self.previous.as_ref(),
                     command: command.filter(|_| turn.is_reply()),
                 };
-                if self.census.note(&turn, &context) {
+                if self.devices.note(&turn, &context) {
                     self.memory.forget();
                 }
-                self.transport.note(&mut turn, &mut self.memory, &mut messages);
+                let is_new = self.transport.note(&turn, &mut self.memory, &mut messages);
                 messages.extend(self.memory.note(&turn, &context));
+                messages.iter_mut().for_each(|message| self.dissectors.message(message));
+                transport::name_payload(&mut turn, is_new, &mut messages);
                 self.rules.frame(&turn, &context, &mut findings);
 
                 let record = Record::Frame(
@@ -69,7 +86,8 @@ impl Analyzer {
                 if self.rules.field(change, self.previous.as_ref(), &mut findings) {
                     // The listeners have lost their power, and with it their state.
                     self.transport.finish(&mut messages);
-                    (self.dissector, self.command) = Default::default();
+                    self.dissectors.reset();
+                    self.command = None;
                     self.memory.forget();
                 }
                 Record::Field(change)
@@ -88,6 +106,6 @@ impl Analyzer {
     pub fn finish(mut self) -> (Vec<Record>, Summary) {
         let mut messages = Vec::new();
         self.transport.finish(&mut messages);
-        (messages.into_iter().map(Record::Message).collect(), self.census.summary())
+        (messages.into_iter().map(Record::Message).collect(), self.devices.summary())
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::RangeInclusive;
 
-use super::Meaning;
+use super::{Meaning, Rule};
 use crate::{FieldChange, Gap, Overview, Reception, Seconds, Sender, Tech};
 
 /// One item of a report.
@@ -56,7 +56,9 @@ pub struct Finding {
     pub at: Seconds,
     /// The side that is at fault.
     pub sender: Sender,
-    /// A short, stable name for the rule, such as `frame-delay`.
+    /// The rule that was broken.
+    pub kind: Rule,
+    /// That rule's [name](Rule::name), such as `frame-delay`.
     pub rule: &'static str,
     /// The standard and its clause.
     pub clause: &'static str,

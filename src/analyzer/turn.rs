@@ -6,7 +6,7 @@ use crate::{Reception, Sender, Status, Tech};
 
 /// What a frame says.
 #[derive(Debug, Clone, PartialEq)]
-pub enum Said {
+pub(crate) enum Content {
     A(nfc_a::Command),
     SensRes(nfc_a::SensRes),
     SddRes,
@@ -33,16 +33,17 @@ pub enum Said {
     Other,
 }
 
+/// One frame of a conversation, with what it was read as.
 #[derive(Debug, Clone)]
 pub struct Turn {
-    pub heard: Reception,
-    pub said: Said,
-    pub meaning: Option<Meaning>,
+    pub(super) heard: Reception,
+    pub(super) content: Content,
+    pub(super) meaning: Option<Meaning>,
 }
 
 /// What came before a turn.
 #[derive(Debug, Clone, Copy)]
-pub struct Context<'a> {
+pub(super) struct Context<'a> {
     /// The frame just before, good or not.
     pub previous: Option<&'a Turn>,
     /// For a reply, the last command that was heard. A later one may have been missed.
@@ -50,36 +51,46 @@ pub struct Context<'a> {
 }
 
 impl Turn {
-    pub fn is_reply(&self) -> bool {
+    /// The frame as it was heard, without its waveform.
+    pub fn reception(&self) -> &Reception {
+        &self.heard
+    }
+
+    /// Its name and fields, if any dissector knew it.
+    pub fn meaning(&self) -> Option<&Meaning> {
+        self.meaning.as_ref()
+    }
+
+    pub(super) fn is_reply(&self) -> bool {
         self.heard.frame.sender == Sender::Listener
     }
 
-    pub fn is_damaged(&self) -> bool {
+    pub(super) fn is_damaged(&self) -> bool {
         matches!(self.heard.status, Status::Damaged(_))
     }
 
-    pub fn tech(&self) -> Tech {
+    pub(super) fn tech(&self) -> Tech {
         self.heard.frame.tech
     }
 
-    pub fn name(&self) -> &'static str {
+    pub(super) fn name(&self) -> &'static str {
         self.meaning.as_ref().map_or("frame", |meaning| meaning.name)
     }
 
-    pub fn start(&self) -> Cycles {
+    pub(super) fn start(&self) -> Cycles {
         self.heard.start.into()
     }
 
-    pub fn end(&self) -> Cycles {
+    pub(super) fn end(&self) -> Cycles {
         self.heard.end.into()
     }
 
     /// Whether it is one of the commands that look for listeners.
-    pub fn is_poll_command(&self) -> bool {
-        match &self.said {
-            Said::A(command) => matches!(command, nfc_a::Command::SensReq | nfc_a::Command::AllReq),
-            Said::B(nfc_b::Command::Poll { .. }) | Said::F(nfc_f::Packet::SensfReq { .. }) => true,
-            Said::V(request) => request.is_inventory(),
+    pub(super) fn is_poll_command(&self) -> bool {
+        match &self.content {
+            Content::A(command) => matches!(command, nfc_a::Command::SensReq | nfc_a::Command::AllReq),
+            Content::B(nfc_b::Command::Poll { .. }) | Content::F(nfc_f::Packet::SensfReq { .. }) => true,
+            Content::V(request) => request.is_inventory(),
             _ => false,
         }
     }
@@ -87,7 +98,7 @@ impl Turn {
 
 impl Context<'_> {
     /// What the command said.
-    pub fn asked(&self) -> &Said {
-        self.command.map_or(&Said::Other, |command| &command.said)
+    pub(super) fn asked(&self) -> &Content {
+        self.command.map_or(&Content::Other, |command| &command.content)
     }
 }

@@ -22,6 +22,7 @@ pub use reception::{Fault, Layer, Reception, Status};
 pub use tech::Tech;
 pub use waveform::{Overview, Waveform};
 pub use words::UnknownWord;
+pub(crate) use words::lookup;
 
 /// Which side sent a frame.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use super::tech::FACTS;
 use super::{BitRate, Fault, Sender, Status, Tech};
 
-/// A word that names no technology, sender or bit rate.
+/// A word that names no technology, sender, bit rate, status or rule.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{word:?} is not {expected}")]
 pub struct UnknownWord {
@@ -56,7 +56,7 @@ impl fmt::Display for Fault {
 }
 
 /// The option that prints as `word`, in any letter case.
-fn lookup<T: fmt::Display + Clone>(
+pub(crate) fn lookup<T: fmt::Display + Clone>(
     word: &str,
     options: &[T],
     expected: &'static str,

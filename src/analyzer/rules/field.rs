@@ -1,7 +1,8 @@
 //! When the field may switch, and how soon and in what order a poller may use it.
 
-use super::{NO_UPPER_LIMIT, Verdicts, precision};
-use crate::analyzer::turn::{Context, Said, Turn};
+use super::{NO_UPPER_LIMIT, Reporter, precision};
+use crate::analyzer::Rule;
+use crate::analyzer::turn::{Content, Context, Turn};
 use crate::frame::Cycles;
 use crate::frame::delays::{self, FIELD_OFF};
 use crate::protocol::nfc_dep::Packet;
@@ -38,7 +39,7 @@ fn guard_time(before: Option<Tech>, tech: Tech) -> Cycles {
 }
 
 fn may_be_active(turn: &Turn) -> bool {
-    matches!(turn.said, Said::Dep(_)) || turn.is_damaged() && matches!(turn.tech(), Tech::A | Tech::F)
+    matches!(turn.content, Content::Dep(_)) || turn.is_damaged() && matches!(turn.tech(), Tech::A | Tech::F)
 }
 
 impl FieldRules {
@@ -47,7 +48,7 @@ impl FieldRules {
         &mut self,
         change: FieldChange,
         previous: Option<&Turn>,
-        verdicts: &mut Verdicts,
+        report: &mut Reporter,
     ) -> bool {
         let (at, before) = (Cycles::from(change.at), self.last.replace(change));
         if change.on {
@@ -59,17 +60,17 @@ impl FieldRules {
         match (self.fresh.take(), previous) {
             (Some(off_for), _) => {
                 // No frame came to show whether this was Active mode. If it was, that frame was missed.
-                verdicts.at = before.map_or(change.at, |before| before.at);
+                report.at = before.map_or(change.at, |before| before.at);
                 off_for
                     .into_iter()
                     .filter(|time| !self.may_be_active && time.0 > 2.0 * T_NRF_MAX)
-                    .for_each(|time| check_reset(time, verdicts));
+                    .for_each(|time| check_reset(time, report));
             }
             (None, Some(turn)) => {
                 self.may_be_active = may_be_active(turn);
                 if turn.heard.frame.active && !turn.is_damaged() {
-                    verdicts.sender = Sender::Listener;
-                    check_hold(turn, at, verdicts);
+                    report.sender = Sender::Listener;
+                    check_hold(turn, at, report);
                 }
             }
             (None, None) => self.may_be_active = false,
@@ -77,22 +78,22 @@ impl FieldRules {
         false
     }
 
-    pub(super) fn frame(&mut self, turn: &Turn, context: &Context, verdicts: &mut Verdicts) {
+    pub(super) fn frame(&mut self, turn: &Turn, context: &Context, report: &mut Reporter) {
         match (self.fresh.take(), self.last) {
             _ if turn.is_damaged() => {}
-            (Some(off_for), Some(on)) => self.first_frame(turn, context, on.at.into(), off_for, verdicts),
+            (Some(off_for), Some(on)) => self.first_frame(turn, context, on.at.into(), off_for, report),
             (None, Some(_))
                 if turn.heard.frame.active && context.previous.is_some_and(|before| !before.is_reply()) =>
             {
-                let rule = ("rf-collision-avoidance", "NFCIP-1 11.1.2");
-                verdicts.forbid(
+                let rule = (Rule::RfCollisionAvoidance, "NFCIP-1 11.1.2");
+                report.forbid(
                     rule,
                     "the initiator's field before an Active reply",
                     "still on",
                     "that it is off first",
                 );
             }
-            _ => self.change_of_technology(turn, context, verdicts),
+            _ => self.change_of_technology(turn, context, report),
         }
         self.answered |= turn.is_reply();
         if turn.is_poll_command() && !self.polled.contains(&turn.tech()) {
@@ -107,16 +108,16 @@ impl FieldRules {
         context: &Context,
         on: Cycles,
         off_for: Option<Cycles>,
-        verdicts: &mut Verdicts,
+        report: &mut Reporter,
     ) {
         let (guard, precision) = (turn.start() - on, turn.heard.precision.and(PRECISION));
         let subject = format!("the carrier before {}", turn.name());
-        let Said::Dep(packet) = &turn.said else {
-            off_for.into_iter().filter(|_| !self.may_be_active).for_each(|time| check_reset(time, verdicts));
+        let Content::Dep(packet) = &turn.content else {
+            off_for.into_iter().filter(|_| !self.may_be_active).for_each(|time| check_reset(time, report));
             if turn.is_poll_command() {
                 let least = guard_time(None, turn.tech());
-                verdicts.time(
-                    ("guard-time", "Activity 7.1.1.2"),
+                report.time(
+                    (Rule::GuardTime, "Activity 7.1.1.2"),
                     subject,
                     guard,
                     precision,
@@ -128,17 +129,17 @@ impl FieldRules {
         if matches!(packet, Packet::AtrReq(_))
             && off_for.is_none_or(|time| !self.may_be_active || time > FIELD_OFF)
         {
-            off_for.into_iter().for_each(|time| check_idle(time, verdicts));
-            return verdicts.time(
-                ("guard-time", "NFCIP-1 11.1.1"),
+            off_for.into_iter().for_each(|time| check_idle(time, report));
+            return report.time(
+                (Rule::GuardTime, "NFCIP-1 11.1.1"),
                 subject,
                 guard,
                 precision,
                 T_IRFG.0..=NO_UPPER_LIMIT,
             );
         }
-        verdicts.time(
-            ("active-guard-time", "Activity 3.4.1.4"),
+        report.time(
+            (Rule::ActiveGuardTime, "Activity 3.4.1.4"),
             subject,
             guard,
             precision,
@@ -153,8 +154,8 @@ impl FieldRules {
             Packet::AtrRes(..) => T_AD[1] + 3.0 * T_RFW,
             _ => T_AD[1],
         };
-        verdicts.time(
-            ("active-delay", "Activity 3.4.1.1"),
+        report.time(
+            (Rule::ActiveDelay, "Activity 3.4.1.1"),
             "the time with both fields off",
             off_for,
             precision,
@@ -162,14 +163,14 @@ impl FieldRules {
         );
         if turn.is_reply() && !before.is_reply() && !before.is_damaged() {
             // Only now is it certain that the command was sent in Active mode.
-            let (at, sender) = (verdicts.at, verdicts.sender);
-            (verdicts.at, verdicts.sender) = ((on - off_for).into(), Sender::Poller);
-            check_hold(before, on - off_for, verdicts);
-            (verdicts.at, verdicts.sender) = (at, sender);
+            let (at, sender) = (report.at, report.sender);
+            (report.at, report.sender) = ((on - off_for).into(), Sender::Poller);
+            check_hold(before, on - off_for, report);
+            (report.at, report.sender) = (at, sender);
         }
     }
 
-    fn change_of_technology(&self, turn: &Turn, context: &Context, verdicts: &mut Verdicts) {
+    fn change_of_technology(&self, turn: &Turn, context: &Context, report: &mut Reporter) {
         let Some(before) = context
             .previous
             .filter(|before| before.tech() != turn.tech() && !before.is_damaged() && turn.is_poll_command())
@@ -178,8 +179,8 @@ impl FieldRules {
         };
         let (guard, least) = (turn.start() - before.end(), guard_time(Some(before.tech()), turn.tech()));
         let subject = format!("the carrier before {}", turn.name());
-        verdicts.time(
-            ("guard-time", "Activity 7.1.1.2"),
+        report.time(
+            (Rule::GuardTime, "Activity 7.1.1.2"),
             subject,
             guard,
             precision(before, turn),
@@ -200,8 +201,8 @@ impl FieldRules {
             first.filter(|_| rank(turn.tech()) < rank(before.tech()) && !self.answered && !could_hide_a_poll)
         {
             let measured = format!("NFC-{first}, NFC-{}, then NFC-{}", before.tech(), turn.tech());
-            verdicts.forbid(
-                ("polling-order", "Activity 9.2.3"),
+            report.forbid(
+                (Rule::PollingOrder, "Activity 9.2.3"),
                 "the order of polling",
                 measured,
                 "NFC-A, B, F, then V",
@@ -210,9 +211,9 @@ impl FieldRules {
     }
 }
 
-fn check_idle(off_for: Cycles, verdicts: &mut Verdicts) {
-    let rule = ("rf-collision-avoidance", "NFCIP-1 11.1.1");
-    verdicts.time(
+fn check_idle(off_for: Cycles, report: &mut Reporter) {
+    let rule = (Rule::RfCollisionAvoidance, "NFCIP-1 11.1.1");
+    report.time(
         rule,
         "the time with no field before raising one",
         off_for,
@@ -221,25 +222,25 @@ fn check_idle(off_for: Cycles, verdicts: &mut Verdicts) {
     );
 }
 
-fn check_reset(off_for: Cycles, verdicts: &mut Verdicts) {
-    let sender = std::mem::replace(&mut verdicts.sender, Sender::Poller);
-    check_idle(off_for, verdicts);
-    verdicts.time(
-        ("field-off-time", "Activity 7.1.1.1"),
+fn check_reset(off_for: Cycles, report: &mut Reporter) {
+    let sender = std::mem::replace(&mut report.sender, Sender::Poller);
+    check_idle(off_for, report);
+    report.time(
+        (Rule::FieldOffTime, "Activity 7.1.1.1"),
         "the time with the field off",
         off_for,
         PRECISION,
         FIELD_OFF.0..=NO_UPPER_LIMIT,
     );
-    verdicts.sender = sender;
+    report.sender = sender;
 }
 
 /// t_CMD,OFF. A frame ends up to 192 cycles after its last edge, which is all that is measured.
-fn check_hold(turn: &Turn, off: Cycles, verdicts: &mut Verdicts) {
+fn check_hold(turn: &Turn, off: Cycles, report: &mut Reporter) {
     let limits = if turn.tech() == Tech::A { 350.0 } else { 215.0 }..=2559.0 + 192.0;
     let subject = format!("the time that the field stays on after {}", turn.name());
-    verdicts.time(
-        ("active-field-off", "Activity 3.2.1.3"),
+    report.time(
+        (Rule::ActiveFieldOff, "Activity 3.2.1.3"),
         subject,
         off - turn.end(),
         turn.heard.precision.and(PRECISION),

@@ -12,6 +12,7 @@ mod transport;
 
 use std::ops::RangeInclusive;
 
+use super::Rule;
 use super::record::{Evidence, Finding};
 use super::turn::{Context, Turn};
 use crate::frame::Cycles;
@@ -26,24 +27,24 @@ pub struct Rules {
 }
 
 impl Rules {
-    pub fn frame(&mut self, turn: &Turn, context: &Context, findings: &mut Vec<Finding>) {
-        let mut verdicts = Verdicts { at: turn.heard.start, sender: turn.heard.frame.sender, findings };
+    pub(super) fn frame(&mut self, turn: &Turn, context: &Context, findings: &mut Vec<Finding>) {
+        let mut report = Reporter { at: turn.heard.start, sender: turn.heard.frame.sender, findings };
         if turn.tech() == Tech::Msip {
-            self.msip.frame(turn, context, &mut verdicts);
+            self.msip.frame(turn, context, &mut report);
         } else {
-            self.field.frame(turn, context, &mut verdicts);
-            self.states.frame(turn, context, &mut verdicts);
+            self.field.frame(turn, context, &mut report);
+            self.states.frame(turn, context, &mut report);
         }
-        self.transport.frame(turn, context, &mut verdicts);
+        self.transport.frame(turn, context, &mut report);
         if turn.is_damaged() {
             return;
         }
-        delays::check(turn, context, &mut verdicts);
-        shape::check(turn, &mut verdicts);
+        delays::check(turn, context, &mut report);
+        shape::check(turn, &mut report);
         for reserved in turn.meaning.iter().flat_map(|meaning| &meaning.reserved) {
             let subject = format!("{} in {}", reserved.field, turn.name());
-            verdicts.forbid(
-                ("reserved-bits", reserved.clause),
+            report.forbid(
+                (Rule::ReservedBits, reserved.clause),
                 subject,
                 format!("{:02X}", reserved.value),
                 reserved.allowed,
@@ -65,7 +66,7 @@ impl Rules {
         let resets = self.field.change(
             change,
             previous,
-            &mut Verdicts { at: change.at, sender: Sender::Poller, findings },
+            &mut Reporter { at: change.at, sender: Sender::Poller, findings },
         );
         if resets {
             (self.states, self.transport) = Default::default();
@@ -74,11 +75,11 @@ impl Rules {
     }
 }
 
-/// A rule's name and its clause.
-type Rule = (&'static str, &'static str);
+/// A rule and its clause.
+type Requirement = (Rule, &'static str);
 
 /// Collects findings against one frame or change of field.
-struct Verdicts<'a> {
+struct Reporter<'a> {
     at: Seconds,
     sender: Sender,
     findings: &'a mut Vec<Finding>,
@@ -87,12 +88,13 @@ struct Verdicts<'a> {
 const NO_LOWER_LIMIT: f64 = f64::NEG_INFINITY;
 const NO_UPPER_LIMIT: f64 = f64::INFINITY;
 
-impl Verdicts<'_> {
-    fn add(&mut self, (rule, clause): Rule, subject: impl Into<String>, evidence: Evidence) {
+impl Reporter<'_> {
+    fn add(&mut self, (rule, clause): Requirement, subject: impl Into<String>, evidence: Evidence) {
         self.findings.push(Finding {
             at: self.at,
             sender: self.sender,
-            rule,
+            kind: rule,
+            rule: rule.name(),
             clause,
             subject: subject.into(),
             evidence,
@@ -101,7 +103,7 @@ impl Verdicts<'_> {
 
     fn forbid(
         &mut self,
-        rule: Rule,
+        rule: Requirement,
         subject: impl Into<String>,
         measured: impl Into<String>,
         allowed: impl Into<String>,
@@ -112,7 +114,7 @@ impl Verdicts<'_> {
     /// Checks a value, given with its uncertainty.
     fn limit(
         &mut self,
-        rule: Rule,
+        rule: Requirement,
         subject: impl Into<String>,
         [measured, uncertainty]: [f64; 2],
         limits: RangeInclusive<f64>,
@@ -126,7 +128,7 @@ impl Verdicts<'_> {
     /// Checks a time against limits in carrier cycles, unless its precision is unknown.
     fn time(
         &mut self,
-        rule: Rule,
+        rule: Requirement,
         subject: impl Into<String>,
         measured: Cycles,
         precision: Option<Seconds>,

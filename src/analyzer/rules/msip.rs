@@ -1,7 +1,8 @@
 //! MSIP-1's own times (9.1 and 11.2). Its transport protocol is held to the rules that it shares with NFCIP-1.
 
-use super::{NO_UPPER_LIMIT, Verdicts, precision};
-use crate::analyzer::turn::{Context, Said, Turn};
+use super::{NO_UPPER_LIMIT, Reporter, precision};
+use crate::analyzer::Rule;
+use crate::analyzer::turn::{Content, Context, Turn};
 use crate::frame::Cycles;
 use crate::{FieldChange, Seconds};
 
@@ -21,7 +22,7 @@ impl Timing {
         self.0 = [self.0[1], Some(change)];
     }
 
-    pub(super) fn frame(&mut self, turn: &Turn, context: &Context, verdicts: &mut Verdicts) {
+    pub(super) fn frame(&mut self, turn: &Turn, context: &Context, report: &mut Reporter) {
         let ([off, on], subject) = (
             std::mem::take(&mut self.0).map(|change| change.map(|change| Cycles::from(change.at))),
             turn.name(),
@@ -30,8 +31,8 @@ impl Timing {
             return;
         }
         if let Some(on) = on {
-            let rule = ("guard-time", "MSIP-1 11.2");
-            verdicts.time(
+            let rule = (Rule::GuardTime, "MSIP-1 11.2");
+            report.time(
                 rule,
                 format!("the carrier before {subject}"),
                 turn.start() - on,
@@ -47,8 +48,8 @@ impl Timing {
         if let Some((off, on)) = off.zip(on).filter(|_| turn.heard.frame.active) {
             // Only a target has a deadline: T_ADT and three slots of T_RFW.
             let latest = if turn.is_reply() { micros(200.0 + 3.0 * 24.0) } else { NO_UPPER_LIMIT };
-            verdicts.time(
-                ("active-delay", "MSIP-1 11.2.2"),
+            report.time(
+                (Rule::ActiveDelay, "MSIP-1 11.2.2"),
                 "the time with both fields off",
                 on - off,
                 PRECISION,
@@ -58,10 +59,10 @@ impl Timing {
             // A late reply may be to a second try that was missed, unless that could not have fitted.
             let second_try = (before.end() - before.start()).0 + micros(54.0);
             let is_direct =
-                matches!(before.said, Said::Msip(_)) && (turn.start() - before.end()).0 < second_try;
+                matches!(before.content, Content::Msip(_)) && (turn.start() - before.end()).0 < second_try;
             let limits = micros(4.0)..=if is_direct { micros(50.0) } else { NO_UPPER_LIMIT };
-            verdicts.time(
-                ("frame-delay", "MSIP-1 9.1"),
+            report.time(
+                (Rule::FrameDelay, "MSIP-1 9.1"),
                 format!("the delay before {subject}"),
                 turn.start() - before.end(),
                 precision(before, turn),

@@ -2,24 +2,25 @@
 
 use std::ops::RangeInclusive;
 
-use super::{NO_LOWER_LIMIT, NO_UPPER_LIMIT, Verdicts};
+use super::{NO_LOWER_LIMIT, NO_UPPER_LIMIT, Reporter};
+use crate::analyzer::Rule;
 use crate::analyzer::turn::Turn;
 use crate::{BitRate, Measurement, Quantity, Tech};
 
 /// The index of a pause that leaves 5 % of the field.
 const FULL_INDEX: f64 = 90.5;
 
-pub fn check(turn: &Turn, verdicts: &mut Verdicts) {
+pub fn check(turn: &Turn, report: &mut Reporter) {
     for &Measurement { quantity, value, uncertainty, .. } in &turn.heard.shape {
         let rule = match quantity {
-            Quantity::T1 | Quantity::T2 => "pause-width",
-            Quantity::Index => "modulation-index",
-            Quantity::Overshoot => "overshoot",
-            _ => "edge-time",
+            Quantity::T1 | Quantity::T2 => Rule::PauseWidth,
+            Quantity::Index => Rule::ModulationIndex,
+            Quantity::Overshoot => Rule::Overshoot,
+            _ => Rule::EdgeTime,
         };
         if let Some((clause, limits)) = limits(turn, quantity, value.into()) {
             let subject = format!("the {quantity} of {} at this probe", turn.name());
-            verdicts.limit(
+            report.limit(
                 (rule, clause),
                 subject,
                 [value, uncertainty].map(f64::from),

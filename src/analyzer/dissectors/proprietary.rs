@@ -1,0 +1,25 @@
+//! Good commands that nothing else has read. Phones poll with frames of their makers' own, which are no error.
+
+use super::dissector::{Dissection, Dissector, FrameView};
+use crate::protocol::Meaning;
+use crate::{Sender, Tech};
+
+#[derive(Default)]
+pub struct Proprietary;
+
+impl Dissector for Proprietary {
+    fn frame(&mut self, view: &FrameView) -> Option<Dissection> {
+        let (tech, sender) = (view.heard.frame.tech, view.heard.frame.sender);
+        // Only NFC-F's replies can be read without their command.
+        let is_readable = tech == Tech::F || sender == Sender::Poller && tech != Tech::Msip;
+        let bytes = view.bytes_in(tech).filter(|_| is_readable)?;
+        let kind = match (tech, bytes) {
+            (Tech::A | Tech::B, [0x6A, ..]) => Some("Apple Enhanced Contactless Polling"),
+            (Tech::A, [0x7A..=0x7D]) => Some("Apple MagSafe wake-up"),
+            (Tech::B, [0x06, 0x00]) => Some("ST SRx INITIATE"),
+            (Tech::B, [0x01, 0x0B, ..]) => Some("Innovatron APGEN"),
+            _ => None,
+        };
+        Some(Meaning::new("PROPRIETARY").with("kind", kind).into())
+    }
+}
