@@ -1,42 +1,54 @@
-//! An NFC receiver and modulator for software-defined radios: NFC-A, B, F and V, NFCIP-1 and MSIP-1.
+//! An NFC sniffer, analyzer and transmitter for software-defined radios: NFC-A, B, F and V, NFCIP-1 and MSIP-1.
 //!
-//! A [`Receiver`] turns samples into [`Event`]s. A [`Transmitter`] turns a [`Script`] of frames into
-//! samples. An [`analyzer::Analyzer`] says what the events mean, and [`activity`] holds
-//! conversations. None of them does any I/O; [`capture`] reads and writes sample files, and [`report`] frame files.
-//! [`parallel`] shares one file among threads. The `examples` folder decodes a stream and modulates a frame.
+//! A [`Decoder`] turns a file, samples or a live radio into [`Record`]s:
 //!
 //! ```
-//! use nfcscope::{BitRate, Event, Frame, Layout, Receiver, Script, Sender, Tech, Transmitter};
-//!
-//! let rate = "10M".parse()?;
-//! let sens_req = Frame::new(Tech::A, Sender::Poller, BitRate::Kbps106, vec![0x26]);
-//! let mut script = Script::default();
-//! script.push(sens_req.clone().into())?;
-//!
-//! let mut receiver = Receiver::new(rate, Layout::Iq);
-//! let mut events = Vec::new();
-//! for block in Transmitter::new(script, rate) {
-//!     events.extend(receiver.process_iq(&block));
+//! for record in nfcscope::Decoder::open("captures/synthesised-nfc-a.wav")? {
+//!     println!("{}", record?);
 //! }
-//! events.extend(receiver.finish());
-//! assert!(matches!(&events[1], Event::Frame(heard) if heard.frame == sens_req));
-//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! # Ok::<(), nfcscope::DecodeError>(())
 //! ```
+//!
+//! Each stage below it can be used alone. The poller is the reader, and the listener is the card.
+//!
+//! | To | Use |
+//! |---|---|
+//! | Turn samples into frames, with no I/O and no threads | [`Receiver`] |
+//! | Turn frames into samples | [`Script`], [`Composer`] and [`Transmitter`] |
+//! | Parse or build a message | [`protocol`] |
+//! | Follow a conversation, check it, or add a dissector | [`analyzer`] |
+//! | Hold a conversation, or run a scenario | [`activity`] |
+//! | Read and write sample files | [`capture`] |
+//! | Read frame files | [`trace`] |
+//! | Write frame files, tables and pages | [`report`] |
+//! | Set a radio up, transmit or poll | [`radio`] |
+//! | Learn why nothing was heard | [`diagnose`] |
+//!
+//! The default feature `cli` builds the command, and a library user can turn it off. The feature `radio` links SoapySDR.
 
 pub mod activity;
 pub mod analyzer;
 pub mod capture;
+pub mod diagnose;
 mod frame;
-pub mod parallel;
 mod phy;
+pub mod pipeline;
 pub mod protocol;
+pub mod radio;
 pub mod report;
+mod stream;
 pub mod text;
 pub mod trace;
 
+pub use analyzer::Record;
 pub use frame::{
     Band, BitRate, Coding, Event, Fault, FieldChange, Frame, Gap, Layer, Layout, Measurement, Overview,
     Quantity, RateTooLow, Reception, Sender, Skip, Status, Tech, UnknownWord, Waveform,
 };
 pub use nfcscope_dsp::{Channel, Complex32, Encoding, Hertz, Impairments, SampleRate, Seconds, UnitError};
-pub use phy::{Details, Flaws, Receiver, Script, ScriptError, Start, Strength, Transmission, Transmitter};
+pub use phy::{
+    Composer, Details, Flaws, Overrides, Receiver, Script, ScriptError, Start, Strength, Transmission,
+    Transmitter, TypedFrameError,
+};
+pub use pipeline::{DecodeError, Decoder, Filter, parallel};
+pub use stream::Stop;

@@ -1,9 +1,6 @@
-//! The `nfcscope` command.
+//! The `nfcscope` command. It parses arguments and prints, and reaches the rest only through the library's public API.
 
 mod cli;
-mod radio;
-mod stream;
-mod survey;
 
 fn main() -> std::process::ExitCode {
     cli::run()

@@ -7,11 +7,14 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
-use nfcscope::capture::{Block, Reader};
-use nfcscope::{Encoding, Layout, SampleRate, Skip};
+
+use crate::capture::{Block, Reader};
+use crate::{Encoding, Layout, SampleRate, Skip};
 
 /// Blocks of a file in flight. They go round and are filled again, so nothing is allocated on the way.
 const FILE_BLOCKS: usize = 4;
+/// Values per block, where they come from memory.
+const VALUES: usize = 1 << 16;
 /// How often a wait looks up to see whether it should end.
 const POLL: Duration = Duration::from_millis(20);
 /// How long a live source may take to shut its radio down.
@@ -19,29 +22,45 @@ const SHUTDOWN: Duration = Duration::from_millis(400);
 
 pub type SourceError = Box<dyn Error + Send + Sync>;
 
-/// A request to stop, which any thread may make and every thread heeds.
+/// A request to stop, which any thread may make. Clones share it.
 #[derive(Debug, Clone, Default)]
-pub struct Stop(Arc<AtomicBool>);
+pub struct Stop {
+    own: Arc<AtomicBool>,
+    parent: Option<Box<Self>>,
+}
 
 impl Stop {
+    /// Asks all the work that holds it to end.
     pub fn request(&self) {
-        self.0.store(true, Ordering::Relaxed);
+        self.own.store(true, Ordering::Relaxed);
     }
 
+    /// Whether that has been asked.
     pub fn is_requested(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
+        self.own.load(Ordering::Relaxed) || self.parent.as_ref().is_some_and(|parent| parent.is_requested())
     }
+
+    /// A stop that follows this one, and whose own requests leave this one alone.
+    pub(crate) fn child(&self) -> Self {
+        Self { own: Arc::default(), parent: Some(Box::new(self.clone())) }
+    }
+}
+
+/// How long a live source may stay silent, and the error after that. It catches a driver that never returns.
+pub struct Watchdog {
+    pub timeout: Duration,
+    pub error: fn() -> SourceError,
 }
 
 /// What the samples of a stream are.
 #[derive(Debug, Clone, Copy)]
-pub struct Shape {
+pub struct SampleFormat {
     pub rate: SampleRate,
     pub layout: Layout,
     pub encoding: Encoding,
 }
 
-impl Shape {
+impl SampleFormat {
     pub fn of(reader: &Reader) -> Self {
         Self { rate: reader.rate(), layout: reader.layout(), encoding: reader.encoding() }
     }
@@ -79,12 +98,12 @@ pub struct Feed {
 
 /// The consumer's side of a stream.
 pub struct Stream {
-    pub shape: Shape,
+    pub format: SampleFormat,
     chunks: Receiver<Result<Chunk, End>>,
     spare: Sender<Vec<u8>>,
     stop: Stop,
-    /// For a radio, how long it may stay silent. This catches a driver that never returns.
-    patience: Option<Duration>,
+    /// Only a radio has one.
+    watchdog: Option<Watchdog>,
     /// Samples still wanted, if there is a limit.
     remaining: Option<u64>,
 }
@@ -92,34 +111,59 @@ pub struct Stream {
 impl Stream {
     /// Runs `source` on a thread of its own, with room for `blocks` blocks on the way.
     pub fn spawn(
-        shape: Shape,
+        format: SampleFormat,
         blocks: usize,
         stop: &Stop,
-        patience: Option<Duration>,
+        watchdog: Option<Watchdog>,
         source: impl FnOnce(Feed) + Send + 'static,
     ) -> Self {
         // Each block may have a skip before it, and the end needs a place too.
         let (to_consumer, chunks) = bounded(2 * blocks + 2);
         let (spare, from_consumer) = bounded(blocks);
         thread::spawn(move || source(Feed { chunks: to_consumer, spare: from_consumer }));
-        Self { shape, chunks, spare, stop: stop.clone(), patience, remaining: None }
+        Self { format, chunks, spare, stop: stop.clone(), watchdog, remaining: None }
     }
 
-    /// A file's source waits for the consumer, and so loses nothing.
     pub fn of_file(mut reader: Reader, stop: &Stop) -> Self {
-        Self::spawn(Shape::of(&reader), FILE_BLOCKS, stop, None, move |feed| {
+        Self::pulled(SampleFormat::of(&reader), stop, move |block| match reader.read(block) {
+            Ok(Block::Samples) => Ok(None),
+            Ok(Block::Skip(skip)) => Ok(Some(skip)),
+            Ok(Block::End) => Err(if reader.was_cut_short() { End::CutShort } else { End::Complete }),
+            Err(error) => Err(End::Failed(error.into())),
+        })
+    }
+
+    /// A stream of `values`, which must be whole samples.
+    pub fn of_values(
+        mut values: impl Iterator<Item = f32> + Send + 'static,
+        rate: SampleRate,
+        layout: Layout,
+        stop: &Stop,
+    ) -> Self {
+        Self::pulled(SampleFormat { rate, layout, encoding: Encoding::F32 }, stop, move |block| {
+            block.clear();
+            Encoding::F32.encode(&values.by_ref().take(VALUES).collect::<Vec<_>>(), block);
+            if block.is_empty() { Err(End::Complete) } else { Ok(None) }
+        })
+    }
+
+    /// A source that waits for the consumer, and so loses nothing. `read` fills a block, or returns a skip instead.
+    fn pulled(
+        format: SampleFormat,
+        stop: &Stop,
+        mut read: impl FnMut(&mut Vec<u8>) -> Result<Option<Skip>, End> + Send + 'static,
+    ) -> Self {
+        Self::spawn(format, FILE_BLOCKS, stop, None, move |feed| {
             let mut blocks = std::iter::repeat_n(Vec::new(), FILE_BLOCKS).chain(&feed.spare);
             let mut next = blocks.next();
             while let Some(mut block) = next.take() {
-                let message = match reader.read(&mut block) {
-                    Ok(Block::Samples) => Ok(Chunk::Samples(block)),
-                    Ok(Block::Skip(skip)) => {
+                let message = read(&mut block).map(|skip| match skip {
+                    None => Chunk::Samples(block),
+                    Some(skip) => {
                         next = Some(block);
-                        Ok(Chunk::Skip(skip))
+                        Chunk::Skip(skip)
                     }
-                    Ok(_) => Err(if reader.was_cut_short() { End::CutShort } else { End::Complete }),
-                    Err(error) => Err(End::Failed(error.into())),
-                };
+                });
                 if message.is_err() | feed.chunks.send(message).is_err() {
                     return;
                 }
@@ -130,7 +174,7 @@ impl Stream {
 
     /// Ends the stream after this much signal.
     pub fn limit(&mut self, duration: Duration) {
-        self.remaining = Some((duration.as_secs_f64() * self.shape.rate.hz()).round() as u64);
+        self.remaining = Some((duration.as_secs_f64() * self.format.rate.hz()).round() as u64);
     }
 
     /// Where to send blocks that are done with.
@@ -147,7 +191,7 @@ impl Stream {
         }
         let mut chunk = self.receive()?;
         if let Some(remaining) = &mut self.remaining {
-            let size = self.shape.sample_size() as u64;
+            let size = self.format.sample_size() as u64;
             let samples = match &mut chunk {
                 Chunk::Samples(block) => {
                     block.truncate(remaining.saturating_mul(size).min(block.len() as u64) as usize);
@@ -164,14 +208,19 @@ impl Stream {
         let since = Instant::now();
         loop {
             // A radio's source says when it has stopped. A file's may be stuck reading a pipe.
-            if self.stop.is_requested() && self.patience.is_none() {
+            if self.stop.is_requested() && self.watchdog.is_none() {
                 return Err(End::Stopped);
             }
             match self.chunks.recv_timeout(POLL) {
                 Ok(message) => return message,
                 Err(RecvTimeoutError::Timeout)
-                    if self.patience.is_none_or(|patience| since.elapsed() < patience) => {}
-                Err(_) => return Err(End::Failed(crate::radio::RadioError::Silent.into())),
+                    if self.watchdog.as_ref().is_none_or(|watchdog| since.elapsed() < watchdog.timeout) => {}
+                Err(_) => {
+                    let error = self.watchdog.as_ref().map(|watchdog| (watchdog.error)());
+                    return Err(End::Failed(
+                        error.unwrap_or_else(|| "the source of the samples panicked".into()),
+                    ));
+                }
             }
         }
     }
@@ -180,7 +229,7 @@ impl Stream {
 impl Drop for Stream {
     /// Gives a radio the time to stop streaming.
     fn drop(&mut self) {
-        if self.patience.is_some() {
+        if self.watchdog.is_some() {
             self.stop.request();
             let deadline = Instant::now() + SHUTDOWN;
             while self.chunks.recv_deadline(deadline).is_ok() {}

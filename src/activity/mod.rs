@@ -1,4 +1,5 @@
 //! Devices that hold a conversation: a [`Poller`], [`Listener`]s, and the [`Simulation`] in which they meet.
+//! A [`Scenario`] describes all three in TOML, and runs them.
 //!
 //! Nothing here does I/O or reads a clock. A listener is handed each frame and returns its reply. A poller
 //! follows the flow charts of Activity section 9, and all of its time passes in the [`Medium`] that it is given.
@@ -17,6 +18,7 @@
 mod listener;
 mod medium;
 mod poller;
+mod scenario;
 mod settings;
 mod simulation;
 mod wire;
@@ -24,6 +26,7 @@ mod wire;
 pub use listener::{Listener, Profile, Reply, Role, System};
 pub use medium::{Medium, Wait};
 pub use poller::{Access, Config, Device, Mode, Poller, Protocol};
+pub use scenario::{Deactivation, Exchange, Outcome, Scenario};
 pub use simulation::{Conditions, Simulation};
 
 /// Why a device could not go on.

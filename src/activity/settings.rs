@@ -21,6 +21,14 @@ pub fn some_hex<'de, D: Deserializer<'de>, T: TryFrom<Vec<u8>>>(source: D) -> Re
     hex(source).map(Some)
 }
 
+pub fn hex_list<'de, D: Deserializer<'de>>(source: D) -> Read<'de, Vec<Vec<u8>>, D> {
+    #[derive(Deserialize)]
+    #[serde(transparent)]
+    struct Item(#[serde(deserialize_with = "hex")] Vec<u8>);
+
+    Ok(Vec::deserialize(source)?.into_iter().map(|Item(bytes)| bytes).collect())
+}
+
 /// A bit rate, written in kbps.
 pub fn kbps<'de, D: Deserializer<'de>, T: From<BitRate>>(source: D) -> Read<'de, T, D> {
     u32::deserialize(source)?.to_string().parse::<BitRate>().map(T::from).map_err(D::Error::custom)

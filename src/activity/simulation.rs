@@ -12,8 +12,8 @@ use crate::frame::delays::{FIELD_HOLD, T_ARFG, T_NRF_MAX};
 use crate::frame::{Cycles, sample_rate};
 use crate::phy::{Field, Placed};
 use crate::{
-    Channel, Complex32, Event, Frame, Impairments, Layout, Receiver, Reception, Script, Seconds, Strength,
-    Tech, Transmission, Transmitter,
+    Channel, Complex32, Details, Event, Frame, Impairments, Layout, Receiver, Reception, Script, Seconds,
+    Strength, Tech, Transmission, Transmitter,
 };
 
 /// Cycles per sample in the devices' receivers: 6.78 MS/s, and for MSIP-1 27.12.
@@ -161,9 +161,8 @@ impl Simulation {
         impairments.noise_rms = self.conditions.cnr_db.map_or(0.0, |db| 10f32.powf(-db / 20.0));
         Channel::new(rate, impairments).process(&mut samples);
 
-        // Only MSIP-1's rate is high enough for its receiver.
-        let mut receiver =
-            Receiver::msip(rate, Layout::Iq).unwrap_or_else(|_| Receiver::new(rate, Layout::Iq));
+        let mut receiver = Receiver::for_band(tech.band(), rate, Layout::Iq, Details::default())
+            .expect("the rate was chosen for the band");
         let mut events = receiver.process_iq(&samples);
         events.extend(receiver.finish());
         let frame = |mut event: Event| {

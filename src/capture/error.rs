@@ -18,7 +18,7 @@ pub enum CaptureError {
     Empty,
     /// Neither the name nor the content says how the samples are stored.
     #[error(
-        "unknown format; say how the samples are stored with --input-format cs8, cu8, cs16, cf32, wav or csv, or for frames jsonl, pcap or pm3"
+        "unknown format; say how the samples are stored: cs8, cu8, cs16, cf32, wav or csv, or for frames jsonl, pcap or pm3"
     )]
     UnknownFormat,
     /// This word names no format.
@@ -27,13 +27,13 @@ pub enum CaptureError {
     )]
     UnknownFormatName(String),
     /// The samples came without their rate.
-    #[error("it does not record its sample rate; give it with --rate, such as --rate 10M")]
+    #[error("it does not record its sample rate; give it, such as 10 MS/s")]
     MissingRate,
     /// The header's sample rate is unusable.
-    #[error("{0}; if the header is wrong, give the true rate with --rate")]
+    #[error("{0}; if the header is wrong, give the true rate")]
     HeaderRate(UnitError),
     /// The header is not that of a WAV file, for this reason.
-    #[error("not a usable WAV file: {0}; if it holds raw samples, give --input-format and --rate")]
+    #[error("not a usable WAV file: {0}; if it holds raw samples, give their format and rate")]
     BadWav(&'static str),
     /// A WAV file has this many channels.
     #[error("it has {0} channels; save it with two (I and Q) or one (the envelope)")]
@@ -48,7 +48,7 @@ pub enum CaptureError {
     },
     /// SigMF metadata is unusable, for this reason.
     #[error(
-        "not usable SigMF metadata: {0}; correct it, or decode the .sigmf-data file with --input-format and --rate"
+        "not usable SigMF metadata: {0}; correct it, or decode the .sigmf-data file as raw samples of a given format and rate"
     )]
     BadSigmf(String),
     /// One file of a SigMF pair cannot be opened.
@@ -88,7 +88,7 @@ fn advice(error: &io::Error) -> &'static str {
         io::ErrorKind::NotFound => "check the path",
         io::ErrorKind::PermissionDenied => "check its permissions",
         io::ErrorKind::IsADirectory => "name a file in it",
-        io::ErrorKind::AlreadyExists => "choose another name, or give --overwrite",
+        io::ErrorKind::AlreadyExists => "choose another name, or allow overwriting",
         io::ErrorKind::StorageFull | io::ErrorKind::FileTooLarge | io::ErrorKind::QuotaExceeded => {
             "free some space"
         }

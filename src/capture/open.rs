@@ -90,7 +90,7 @@ pub fn file(path: &Path, hints: Hints) -> Result<Opened, CaptureError> {
         let parts: Vec<String> = parts.into_iter().flatten().collect();
         opened
             .remarks
-            .push(format!("its name says {}; --input-format and --rate override that", parts.join(" and ")));
+            .push(format!("its name says {}; a given format and rate override that", parts.join(" and ")));
     }
     let Some((len, offset)) = len.zip(offset) else { return Ok(opened) };
     if let Extent::Claimed(bytes) = opened.extent {

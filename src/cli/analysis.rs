@@ -1,25 +1,16 @@
 //! Takes a file of samples or of frames to the output, for `decode` and `check`.
 
-use std::fs::File;
-use std::io::{self, BufRead, Read};
-use std::num::NonZeroUsize;
+use std::io;
 use std::path::{Path, PathBuf};
+use std::time::Instant;
 
-use nfcscope::capture::{CaptureError, Format};
-use nfcscope::report::{ReadError, Source};
-use nfcscope::{SampleRate, Tech};
+use nfcscope::capture::Format;
+use nfcscope::pipeline::InputFormat;
+use nfcscope::{SampleRate, Stop};
 
 use super::console::say;
 use super::output::{self, Output, Show};
-use super::recording::{self, Settings};
-use super::{Again, Failure, input, is_standard_stream, stop_on_signal};
-use crate::stream::{End, Shape, Stop};
-use crate::survey::suggest;
-
-/// The largest file of frames in bytes: days of traffic.
-const LARGEST_FILE: u64 = 4 << 30;
-/// Events written at a time.
-const BATCH: usize = 256;
+use super::{Again, Failure, input, is_standard_stream, progress, stop_on_signal};
 
 #[derive(clap::Args)]
 #[group(id = "analysis-options")]
@@ -31,8 +22,8 @@ pub struct Options {
     #[arg(long, value_name = "HZ", allow_hyphen_values = true)]
     rate: Option<SampleRate>,
     /// cs8, cu8, cs16, cf32, wav, sigmf, csv, for real samples rs8, ru8, rs16 or rf32, or jsonl, pcap or pm3 [default: from the file]
-    #[arg(long, value_name = "FORMAT", value_parser = parse_kind)]
-    input_format: Option<Kind>,
+    #[arg(long, value_name = "FORMAT", value_parser = parse_format)]
+    input_format: Option<InputFormat>,
     /// How many threads share a file. The output is the same for any number [default: one for each core, up to 8, or for I/Q 4]
     #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u8).range(1..))]
     threads: Option<u8>,
@@ -40,18 +31,10 @@ pub struct Options {
     output: output::Options,
 }
 
-#[derive(Clone, Copy)]
-enum Kind {
-    Samples(Option<Format>),
-    Frames(Source),
-}
-
-fn parse_kind(name: &str) -> Result<Kind, &'static str> {
-    let kind =
-        name.parse().map(|format| Kind::Samples(Some(format))).ok().or(name.parse().map(Kind::Frames).ok());
-    kind.ok_or(
-        "unknown format; use cs8, cu8, cs16, cf32, rs8, ru8, rs16, rf32, wav, sigmf, csv, jsonl, pcap or pm3",
-    )
+fn parse_format(name: &str) -> Result<InputFormat, &'static str> {
+    name.parse().map_err(|_| {
+        "unknown format; use cs8, cu8, cs16, cf32, rs8, ru8, rs16, rf32, wav, sigmf, csv, jsonl, pcap or pm3"
+    })
 }
 
 /// Returns the number of violations. One file that fails does not keep the others from being read.
@@ -95,10 +78,24 @@ struct Job<'a> {
 
 impl<'a> Job<'a> {
     fn file(&mut self, path: &Path) -> Result<usize, Failure> {
-        match self.options.input_format.unwrap_or_else(|| detect(path)) {
-            Kind::Samples(format) => self.samples(path, format),
-            Kind::Frames(source) => self.frames(path, source),
-        }
+        let (Options { rate, input_format, threads, output, .. }, stop) = (self.options, self.stop.clone());
+        let builder = output
+            .decoder(self.show)
+            .format(*input_format)
+            .rate(*rate)
+            .threads(threads.unwrap_or(0).into())
+            .stop(&stop);
+        let opened = if is_standard_stream(path) { builder.read(io::stdin()) } else { builder.open(path) };
+        let mut decoder = opened.map_err(|error| Failure::of_decoding(input::name(path), error))?;
+        input::note(path, decoder.remarks());
+
+        let (output, started) = (self.output(path)?, Instant::now());
+        let written = output.write_all(&mut decoder, |decoder| progress::show(decoder.progress(), started));
+        written.inspect_err(|_| stop.request())?;
+        let conclusion = decoder.finish();
+        output.sum_up(&conclusion);
+        input::conclude(Some(path), conclusion.ending, conclusion.error)
+            .map(|()| conclusion.counts.violations)
     }
 
     fn output(&mut self, path: &Path) -> Result<&mut Output<'a>, Failure> {
@@ -111,65 +108,6 @@ impl<'a> Job<'a> {
         }
         Ok(output)
     }
-
-    fn samples(&mut self, path: &Path, format: Option<Format>) -> Result<usize, Failure> {
-        let (options, stop) = (self.options, self.stop.clone());
-        let (reader, is_msip) = (input::open(path, format, options.rate)?, options.output.filter.is_msip()?);
-        if is_msip {
-            Tech::Msip.check_rate(reader.rate())?;
-        }
-        let threads = options
-            .threads
-            .and_then(|count| NonZeroUsize::new(count.into()))
-            .unwrap_or_else(|| recording::threads(&reader));
-        let (shape, output) = (Shape::of(&reader), self.output(path)?);
-        let (ending, written) = recording::decode(
-            reader,
-            &Settings { details: output.details(), is_msip, threads },
-            &stop,
-            output,
-        );
-        written.inspect_err(|_| stop.request())?;
-        let is_raw = matches!(format.or(Format::from_path(path)), Some(Format::Raw(_)));
-
-        let suggestion = (!ending.progress.heard.listener && !is_msip && !stop.is_requested())
-            .then(|| suggest(&ending.observer.start, shape, is_raw));
-        let violations = output.sum_up(Some(&ending.progress), suggestion.flatten())?;
-        input::conclude(Some(path), ending.source).map(|()| violations)
-    }
-
-    fn frames(&mut self, path: &Path, source: Source) -> Result<usize, Failure> {
-        let bytes = input::read_whole(path, LARGEST_FILE)?;
-        if bytes.is_empty() {
-            return Err(Failure::of_file(input::name(path), CaptureError::Empty));
-        }
-        let trace = source.read(&bytes);
-        let end = match trace.error {
-            Some(error) if trace.events.is_empty() => {
-                return input::conclude(Some(path), End::Failed(error.into())).map(|()| 0);
-            }
-            Some(ReadError::CutShort) => End::CutShort,
-            Some(error) => End::Failed(error.into()),
-            None => End::Complete,
-        };
-        let (stop, output, mut events) = (self.stop.clone(), self.output(path)?, trace.events.into_iter());
-        while events.len() > 0 && !stop.is_requested() {
-            output.write(events.by_ref().take(BATCH).collect()).inspect_err(|_| stop.request())?;
-        }
-        let violations = output.sum_up(None, None)?;
-        input::conclude(Some(path), if events.len() > 0 { End::Stopped } else { end }).map(|()| violations)
-    }
-}
-
-/// A file that cannot be opened is taken for samples, whose reader reports why.
-fn detect(path: &Path) -> Kind {
-    let mut start = Vec::new();
-    if is_standard_stream(path) {
-        start = io::stdin().lock().fill_buf().map(<[u8]>::to_vec).unwrap_or_default();
-    } else if path.is_file() && Format::from_path(path).is_none() {
-        let _ = File::open(path).and_then(|file| file.take(4).read_to_end(&mut start));
-    }
-    Source::detect(path, &start).map_or(Kind::Samples(None), Kind::Frames)
 }
 
 /// The input's name without its folder, which is nobody else's business.

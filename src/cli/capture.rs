@@ -4,12 +4,10 @@ use std::io;
 use std::path::PathBuf;
 
 use nfcscope::capture::{Description, Format, Writer};
-use nfcscope::{Channel, Hertz, Impairments, Layout, SampleRate, Script, Tech, Transmitter};
+use nfcscope::pipeline::Synthesis;
+use nfcscope::{Band, Hertz, Layout, SampleRate, Script};
 
 use super::{Failure, is_standard_stream, script};
-
-/// The carrier's amplitude as a share of full scale, which leaves room for overshoot and noise.
-const CARRIER: f32 = 0.5;
 
 #[derive(clap::Args)]
 #[group(id = "capture-options")]
@@ -47,9 +45,9 @@ impl Options {
         Ok(rate)
     }
 
-    /// Fails if the rate cannot hold MSIP-1.
-    pub fn allow_msip(&self) -> Result<(), Failure> {
-        Ok(Tech::Msip.check_rate(self.rate()?)?)
+    /// Fails if the rate cannot hold `band`.
+    pub fn check_band(&self, band: Band) -> Result<(), Failure> {
+        Ok(band.check_rate(self.rate()?)?)
     }
 
     pub fn open(&self) -> Result<Writer, Failure> {
@@ -81,16 +79,11 @@ impl Options {
         cnr: Option<f32>,
         seed: u64,
     ) -> Result<String, Failure> {
-        let (rate, duration) = (self.rate()?, script.duration());
-        let mut impairments = Impairments::default();
-        (impairments.offset, impairments.seed) = (self.offset, seed);
-        impairments.noise_rms = cnr.map_or(0.0, |db| CARRIER * 10f32.powf(-db / 20.0));
-        let mut channel = Channel::new(rate, impairments);
-        for mut block in Transmitter::new(script, rate) {
-            block.iter_mut().for_each(|sample| *sample *= CARRIER);
-            channel.process(&mut block);
+        let (mut synthesis, duration) = (Synthesis::new(self.rate()?), script.duration());
+        (synthesis.offset, synthesis.cnr_db, synthesis.seed) = (self.offset, cnr, seed);
+        for block in synthesis.blocks(script)? {
             writer.write(&block).map_err(|error| Failure::of_file(self.output.display(), error))?;
         }
-        Ok(format!("{:.4} s of signal at {rate}", duration.0))
+        Ok(format!("{:.4} s of signal at {}", duration.0, synthesis.rate))
     }
 }

@@ -3,7 +3,7 @@
 use std::io::{self, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use nfcscope::report::printable;
+use nfcscope::text::printable;
 
 /// Whether a status line is showing.
 static STATUS: AtomicBool = AtomicBool::new(false);

@@ -38,7 +38,7 @@ impl Options {
         self.file()
             .into_iter()
             .try_for_each(|path| in_use.iter().try_for_each(|input| keep_input(input, path)))?;
-        let format = self.format.map_or_else(|| self.file().map_or(Ok(Format::Text), format_of), Ok)?;
+        let format = self.format()?;
         let (sink, format) = match (self.file(), format) {
             (_, Format::Pcapng | Format::Proxmark | Format::Html) if several => {
                 return Err(Failure::Usage(
@@ -60,6 +60,10 @@ impl Options {
             (None, format) => (Sink::Stream(Box::new(io::stdout())), format),
         };
         Ok((Batches { sink, batch: Vec::new() }, format))
+    }
+
+    pub fn format(&self) -> Result<Format, Failure> {
+        self.format.map_or_else(|| self.file().map_or(Ok(Format::Text), format_of), Ok)
     }
 
     fn file(&self) -> Option<&Path> {

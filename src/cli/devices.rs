@@ -2,11 +2,12 @@
 
 use std::io::{self, Write};
 
-use nfcscope::report::printable;
+use nfcscope::radio::{self, Abilities, RadioError, Route};
+use nfcscope::text::printable;
 
 use super::Failure;
 use super::console::say;
-use crate::radio::{self, RadioError};
+use super::hints::Hinted;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -24,9 +25,31 @@ pub fn run(options: &Options) -> Result<(), Failure> {
         say(&RadioError::NotFound(String::new()).to_string());
     }
     let lines = radios.into_iter().flat_map(|radio| {
-        let details = [format!("--device {}", radio.arguments)].into_iter().chain(radio.abilities);
+        let abilities = radio.abilities.map_or_else(|error| vec![error.hinted()], describe);
+        let details = [format!("--device {}", radio.arguments)].into_iter().chain(abilities);
         [radio.label].into_iter().chain(details.map(|detail| format!("  {detail}")))
     });
     let text: String = lines.map(|line| printable(&line) + "\n").collect();
     io::stdout().write_all(text.as_bytes()).map_err(|error| Failure::of_file("standard output", error))
+}
+
+fn describe(Abilities { receives, bandwidth, transmits, is_full_duplex, .. }: Abilities) -> Vec<String> {
+    let receives = match receives {
+        None => "no".to_owned(),
+        Some(Route::Direct) => format!("13.56 MHz directly, with {bandwidth} of band"),
+        Some(Route::DirectSampling) => format!("13.56 MHz by direct sampling, with {bandwidth} of band"),
+        Some(route @ Route::Harmonic(number)) => format!(
+            "harmonic {number} at {}, or 13.56 MHz through --upconverter, with {bandwidth} of band",
+            route.frequency()
+        ),
+        Some(_) => "13.56 MHz only through --upconverter".to_owned(),
+    };
+    let transmits = match transmits {
+        None => "no".to_owned(),
+        Some(Route::Direct) => {
+            format!("13.56 MHz directly, {} duplex", if is_full_duplex { "full" } else { "half" })
+        }
+        Some(_) => "13.56 MHz only through a converter (--upconverter)".to_owned(),
+    };
+    vec![format!("receives:  {receives}"), format!("transmits: {transmits}")]
 }

@@ -4,10 +4,11 @@ use std::fmt::Display;
 use std::io;
 use std::process::ExitCode;
 
-use nfcscope::activity;
 use nfcscope::capture::CaptureError;
+use nfcscope::radio::RadioError;
+use nfcscope::{DecodeError, activity};
 
-use crate::radio::RadioError;
+use super::hints::Hinted;
 
 #[derive(Debug)]
 pub enum Failure {
@@ -31,8 +32,22 @@ impl Failure {
             error @ (CaptureError::UnknownFormat
             | CaptureError::MissingRate
             | CaptureError::RawEnvelope
-            | CaptureError::ReadOnly(_)) => Self::Usage(format!("{name}: {error}")),
-            error => Self::Failed(format!("{name}: {error}")),
+            | CaptureError::ReadOnly(_)) => Self::Usage(format!("{name}: {}", error.hinted())),
+            error => Self::Failed(format!("{name}: {}", error.hinted())),
+        }
+    }
+
+    /// A failure to decode or to record. `name` is that of the file, if one is to blame.
+    pub fn of_decoding(name: impl Display, error: DecodeError) -> Self {
+        match error {
+            DecodeError::Capture(error) | DecodeError::Recording(error) => Self::of_file(name, error),
+            DecodeError::Radio(error) => error.into(),
+            DecodeError::MixedBands | DecodeError::RateTooLow(_) => Self::Usage(error.to_string()),
+            DecodeError::RecordingFormat => Self::Usage(format!("{name}: {error}")),
+            DecodeError::NeedsSigmf => Self::Usage(format!(
+                "{name}: only SigMF keeps the true times that --activity-only needs; end the name in .sigmf-meta"
+            )),
+            error => Self::Failed(format!("{name}: {}", error.hinted())),
         }
     }
 
@@ -56,7 +71,10 @@ impl Failure {
 
 impl From<RadioError> for Failure {
     fn from(error: RadioError) -> Self {
-        Self::Failed(error.to_string())
+        match error {
+            RadioError::RateTooLow(error) => error.into(),
+            error => Self::Failed(error.hinted()),
+        }
     }
 }
 
@@ -64,6 +82,9 @@ impl From<activity::Error> for Failure {
     fn from(error: activity::Error) -> Self {
         match error {
             activity::Error::Unusable(message) => Self::Usage(message),
+            activity::Error::Medium(error) => error
+                .downcast::<RadioError>()
+                .map_or_else(|other| Self::Failed(other.to_string()), |radio| (*radio).into()),
             error => Self::Failed(error.to_string()),
         }
     }

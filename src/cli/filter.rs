@@ -1,12 +1,10 @@
-//! The options that select records. The analyzer still sees everything.
+//! The options that select records.
 
-use std::mem::discriminant;
 use std::time::Duration;
 
-use nfcscope::analyzer::Record;
-use nfcscope::{ScriptError, Sender, Status, Tech};
+use nfcscope::{Filter, Seconds, Sender, Status, Tech};
 
-use super::{Failure, parse_time};
+use super::parse_time;
 
 #[derive(clap::Args)]
 #[group(id = "filter-options")]
@@ -30,33 +28,11 @@ pub struct Options {
 }
 
 impl Options {
-    /// Whether samples are to be decoded as MSIP-1.
-    pub fn is_msip(&self) -> Result<bool, Failure> {
-        match self.tech.iter().filter(|&&tech| tech == Tech::Msip).count() {
-            count if count > 0 && count < self.tech.len() => {
-                Err(Failure::Usage(ScriptError::Band.to_string()))
-            }
-            count => Ok(count > 0),
-        }
-    }
-    pub fn accepts(&self, record: &Record) -> bool {
-        let (start, end) = record.span().into_inner();
-        let in_time = self.since.is_none_or(|since| end.0 >= since.as_secs_f64())
-            && self.until.is_none_or(|until| start.0 <= until.as_secs_f64());
-        let is_from = |tech: Tech, sender: Sender| {
-            (self.tech.is_empty() || self.tech.contains(&tech)) && self.from.is_none_or(|from| from == sender)
-        };
-        let has_status = |status: &Status| {
-            self.status.is_empty()
-                || self.status.iter().any(|wanted| discriminant(wanted) == discriminant(status))
-        };
-        in_time
-            && match record {
-                Record::Frame(heard, _) => {
-                    is_from(heard.frame.tech, heard.frame.sender) && has_status(&heard.status)
-                }
-                Record::Message(message) => is_from(message.tech, message.sender),
-                _ => true,
-            }
+    pub fn filter(&self) -> Filter {
+        let mut filter = Filter::default();
+        (filter.techs, filter.from, filter.statuses) = (self.tech.clone(), self.from, self.status.clone());
+        [filter.since, filter.until] =
+            [self.since, self.until].map(|time| Some(Seconds(time?.as_secs_f64())));
+        filter
     }
 }

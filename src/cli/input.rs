@@ -4,31 +4,45 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use nfcscope::SampleRate;
-use nfcscope::capture::{Format, Hints, Reader};
+use nfcscope::activity::Scenario;
+use nfcscope::capture::{CaptureError, Format, Hints, Reader};
+use nfcscope::pipeline::Ending;
+use nfcscope::text::decode_text;
+use nfcscope::{DecodeError, SampleRate};
 
 use super::console::{say, warn};
-use super::{Failure, is_standard_stream};
-use crate::stream::End;
+use super::{Failure, hints, is_standard_stream};
+
+const LARGEST_SCENARIO: u64 = 16 << 20;
 
 /// What messages call the input.
 pub fn name(path: &Path) -> String {
     if is_standard_stream(path) { "standard input".to_owned() } else { path.display().to_string() }
 }
 
-/// Says what was inferred about the file.
+/// Says what was inferred about a file.
+pub fn note(path: &Path, remarks: &[String]) {
+    remarks.iter().for_each(|remark| say(&format!("note: {}: {}", name(path), hints::remark(remark))));
+}
+
+/// Opens a capture, and says what was inferred about it.
 pub fn open(path: &Path, format: Option<Format>, rate: Option<SampleRate>) -> Result<Reader, Failure> {
-    let reader = reopen(path, format, rate)?;
-    reader.remarks().iter().for_each(|remark| say(&format!("note: {}: {remark}", name(path))));
+    let reader = reopen(path, format, rate).map_err(|error| Failure::of_file(name(path), error))?;
+    note(path, reader.remarks());
     Ok(reader)
 }
 
-pub fn reopen(path: &Path, format: Option<Format>, rate: Option<SampleRate>) -> Result<Reader, Failure> {
+pub fn reopen(path: &Path, format: Option<Format>, rate: Option<SampleRate>) -> Result<Reader, CaptureError> {
     let mut hints = Hints::default();
     (hints.format, hints.rate) = (format, rate);
-    let reader =
-        if is_standard_stream(path) { Reader::new(io::stdin(), hints) } else { Reader::open(path, hints) };
-    reader.map_err(|error| Failure::of_file(name(path), error))
+    if is_standard_stream(path) { Reader::new(io::stdin(), hints) } else { Reader::open(path, hints) }
+}
+
+/// With no file, the poller has its defaults and the field is empty.
+pub fn scenario(path: Option<&Path>) -> Result<Scenario, Failure> {
+    let Some(path) = path else { return Ok(Scenario::default()) };
+    let text = decode_text(&read_whole(path, LARGEST_SCENARIO)?);
+    text.parse().map_err(|error| Failure::Failed(format!("{}: {error}", name(path))))
 }
 
 /// Reads all of a file, unless it has more than `most` bytes.
@@ -47,16 +61,15 @@ pub fn read_whole(path: &Path, most: u64) -> Result<Vec<u8>, Failure> {
     Ok(bytes)
 }
 
-/// What the end of a stream means for the command. `path` is its file, unless it came from a radio.
-pub fn conclude(path: Option<&Path>, end: End) -> Result<(), Failure> {
-    match (end, path) {
-        (End::Failed(error), Some(path)) => Err(Failure::Failed(format!("{}: {error}", name(path)))),
-        (End::Failed(error), None) => Err(Failure::Failed(error.to_string())),
+/// What the end of an input means for the command. `path` is its file, unless it came from a radio.
+pub fn conclude(path: Option<&Path>, ending: Ending, error: Option<DecodeError>) -> Result<(), Failure> {
+    match (error, ending, path) {
+        (Some(error), ..) => Err(Failure::of_decoding(path.map(name).unwrap_or_default(), error)),
         // Ctrl-C is the usual way to end a live stream, but it leaves a file unfinished.
-        (End::Stopped, Some(path)) if path.is_file() => {
+        (_, Ending::Stopped, Some(path)) if path.is_file() => {
             Err(Failure::Failed(format!("{}: interrupted before its end", name(path))))
         }
-        (End::CutShort, Some(path)) => {
+        (_, Ending::CutShort, Some(path)) => {
             warn(&format!("{} is cut short; everything before the cut was used", name(path)));
             Ok(())
         }

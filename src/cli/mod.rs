@@ -1,4 +1,4 @@
-//! The command line. Each subcommand parses its options, wires stages together and prints.
+//! The command line. Each subcommand parses its options, calls the library and prints.
 
 mod analysis;
 mod capture;
@@ -7,29 +7,23 @@ mod console;
 mod decode;
 mod destination;
 mod devices;
-mod duplex;
-mod errand;
 mod failure;
 mod filter;
+mod hints;
 mod input;
 mod manual;
-mod observer;
-mod occupancy;
+mod outcomes;
 mod output;
-mod pipeline;
 mod poll;
-mod recorder;
-mod recording;
-mod scenario;
+mod progress;
 mod script;
 mod simulate;
 mod sniff;
 mod spectrum;
+mod summary;
 mod synth;
 mod transmit;
 mod tuning;
-mod typed;
-mod waveform;
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -37,9 +31,8 @@ use std::process::ExitCode;
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser, Subcommand};
 use failure::Failure;
+use nfcscope::Stop;
 use nfcscope::text::parse_time;
-
-use crate::stream::Stop;
 
 #[derive(Parser)]
 #[command(version, about, max_term_width = 110)]

@@ -1,17 +1,15 @@
-//! Takes events through the analyzer and the filters to their destination, and sums up after them.
+//! Takes a decoder's records to their destination.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use nfcscope::analyzer::{Analyzer, Record, Summary};
-use nfcscope::report::{Format, Writer, describe_devices};
-use nfcscope::{Details, Event, Measurement, Quantity, Status};
+use nfcscope::analyzer::Summary;
+use nfcscope::pipeline::{Conclusion, DecoderBuilder};
+use nfcscope::report::{Format, Writer};
+use nfcscope::{Decoder, Filter, Record};
 
-use super::console::{clear_status, say, warn};
+use super::console::clear_status;
 use super::destination::{self, Batches};
-use super::observer::Progress;
-use super::{Failure, count, filter};
-use crate::survey::advise;
+use super::{Failure, filter, summary};
 
 #[derive(clap::Args)]
 #[group(id = "output-options")]
@@ -19,7 +17,7 @@ pub struct Options {
     #[command(flatten)]
     destination: destination::Options,
     #[command(flatten)]
-    pub filter: filter::Options,
+    filter: filter::Options,
     /// Leave a damaged frame as it was heard, even if flipping its least certain bits makes its CRC match
     #[arg(long, help_heading = None)]
     no_repair: bool,
@@ -36,28 +34,35 @@ pub enum Show {
 pub struct Output<'a> {
     options: &'a Options,
     show: Show,
-    format: Format,
-    analyzer: Analyzer,
     writer: Writer<Batches>,
-    tally: Tally,
     /// Of the last input.
-    summary: Summary,
-}
-
-#[derive(Default)]
-struct Tally {
-    ok: usize,
-    encrypted: usize,
-    damaged: usize,
-    repaired: usize,
-    gaps: usize,
-    lost_samples: u64,
-    violations: usize,
-    /// For each mode and quantity, the lowest and the highest measurement.
-    shapes: BTreeMap<(String, Quantity), [Measurement; 2]>,
+    devices: Summary,
 }
 
 impl Options {
+    pub fn filter(&self) -> Filter {
+        self.filter.filter()
+    }
+
+    /// A decoder that yields what this output needs.
+    pub fn decoder(&self, show: Show) -> DecoderBuilder {
+        Decoder::builder()
+            .filter(self.filter())
+            .repair(!self.no_repair)
+            .findings(self.widened(show) != Show::Conversation)
+            .waveforms(matches!(self.destination.format(), Ok(Format::Html)))
+    }
+
+    /// What the format makes of `show`. A format that is unknown is reported when the output is opened.
+    fn widened(&self, show: Show) -> Show {
+        match self.destination.format() {
+            Ok(Format::Html) => Show::Both,
+            // Findings ride on the frames.
+            Ok(Format::Pcapng | Format::Proxmark) if show == Show::Findings => Show::Both,
+            _ => show,
+        }
+    }
+
     /// Opens the output, unless it is one of the files `in_use`. `title` names the input, which may be the first of `several`.
     pub fn open(
         &self,
@@ -67,62 +72,35 @@ impl Options {
         several: bool,
     ) -> Result<Output<'_>, Failure> {
         let (sink, format) = self.destination.open(in_use, several)?;
-        let show = match format {
-            Format::Html => Show::Both,
-            // Findings ride on the frames.
-            Format::Pcapng | Format::Proxmark if show == Show::Findings => Show::Both,
-            _ => show,
-        };
         let mut writer = Writer::new(sink, format, title).map_err(|error| self.destination.failure(error))?;
         // Wireshark waits for the header.
         writer.flush().map_err(|error| self.destination.failure(error))?;
-        Ok(Output {
-            options: self,
-            show,
-            format,
-            analyzer: Analyzer::default(),
-            writer,
-            tally: Tally::default(),
-            summary: Summary::default(),
-        })
+        Ok(Output { options: self, show: self.widened(show), writer, devices: Summary::default() })
     }
 }
 
 impl Output<'_> {
-    /// What the receiver must measure for this output.
-    pub fn details(&self) -> Details {
-        let mut details = Details::default();
-        (details.shapes, details.waveforms) = (self.show != Show::Conversation, self.format == Format::Html);
-        details.repair = !self.options.no_repair;
-        details
-    }
-
-    pub fn write(&mut self, events: Vec<Event>) -> Result<(), Failure> {
-        for event in events {
-            let records = self.analyzer.process(event);
-            self.write_records(records)?;
+    /// Writes all of a decoder's records as they come, and calls `show_status` after each batch.
+    pub fn write_all(
+        &mut self,
+        decoder: &mut Decoder,
+        show_status: impl Fn(&Decoder),
+    ) -> Result<(), Failure> {
+        while let Some(groups) = decoder.next_batch() {
+            clear_status();
+            self.write(groups).map_err(|error| self.options.destination.failure(error))?;
+            show_status(decoder);
         }
-        self.writer.flush().map_err(|error| self.options.destination.failure(error))
-    }
-
-    /// The records that follow from an event stand or fall with it.
-    fn write_records(&mut self, mut records: Vec<Record>) -> Result<(), Failure> {
-        if !records.first().is_some_and(|record| self.options.filter.accepts(record)) {
-            return Ok(());
-        }
-        records.retain(|record| !matches!(record, Record::Finding(_)) || self.show != Show::Conversation);
-        records.iter().for_each(|record| self.tally.add(record));
-        records.retain(|record| matches!(record, Record::Finding(_)) || self.show != Show::Findings);
         clear_status();
-        self.writer.write(&records).map_err(|error| self.options.destination.failure(error))
+        Ok(())
     }
 
-    pub fn frames(&self) -> usize {
-        self.tally.ok + self.tally.encrypted + self.tally.damaged
-    }
-
-    pub fn lost_samples(&self) -> u64 {
-        self.tally.lost_samples
+    fn write(&mut self, groups: Vec<Vec<Record>>) -> std::io::Result<()> {
+        for mut group in groups {
+            group.retain(|record| matches!(record, Record::Finding(_)) || self.show != Show::Findings);
+            self.writer.write(&group)?;
+        }
+        self.writer.flush()
     }
 
     /// Marks the next records as those of one file among several.
@@ -130,100 +108,14 @@ impl Output<'_> {
         self.writer.begin_file(name);
     }
 
+    /// Ends one input, and prints what was heard in it.
+    pub fn sum_up(&mut self, conclusion: &Conclusion) {
+        self.devices = conclusion.devices.clone();
+        summary::print(conclusion, self.show);
+    }
+
     /// Completes the output.
     pub fn close(self) -> Result<(), Failure> {
-        self.writer.finish(&self.summary).map_err(|error| self.options.destination.failure(error))
-    }
-
-    /// Ends one input, prints what was heard in it, and returns the number of violations. `progress` is absent if it
-    /// held frames rather than samples. A `suggestion` takes the place of other advice.
-    pub fn sum_up(
-        &mut self,
-        progress: Option<&Progress>,
-        suggestion: Option<String>,
-    ) -> Result<usize, Failure> {
-        let (unfinished, summary) = std::mem::take(&mut self.analyzer).finish();
-        self.write_records(unfinished)?;
-        self.write(Vec::new())?;
-        self.summary = summary;
-        let (frames, tally, Self { options, show, summary, .. }) =
-            (self.frames(), std::mem::take(&mut self.tally), &*self);
-        let show = *show;
-
-        if let Some(values @ 1..) = progress.map(|progress| progress.unusable_values) {
-            warn(&format!(
-                "replaced {values} values that were NaN, infinite or huge; if that is many, check --input-format"
-            ));
-        }
-        let Tally { ok, encrypted, damaged, repaired, gaps, lost_samples, violations, shapes } = tally;
-        let frames = match frames {
-            0 => "no frames".to_owned(),
-            total => format!("{} ({ok} ok, {encrypted} encrypted, {damaged} damaged)", count(total, "frame")),
-        };
-        let signal = progress
-            .map(|progress| format!(" in {:.4} s of signal", progress.duration.0))
-            .unwrap_or_default();
-        let lost = if gaps > 0 {
-            format!("; {lost_samples} samples lost in {}", count(gaps, "gap"))
-        } else {
-            String::new()
-        };
-        say(&format!("{frames}{signal}{lost}"));
-        if repaired > 0 {
-            say(&format!(
-                "  {} repaired by the CRC; --no-repair shows what was heard",
-                count(repaired, "frame")
-            ));
-        }
-        describe_devices(summary).iter().for_each(|line| say(&format!("  {line}")));
-        for ((mode, quantity), [low, high]) in shapes.iter().filter(|_| show == Show::Findings) {
-            let uncertainty = low.uncertainty.max(high.uncertainty);
-            say(&format!(
-                "  {mode:18} {quantity:16} {:6.2} to {:6.2} ± {uncertainty:5.2} {}",
-                low.value,
-                high.value,
-                quantity.unit()
-            ));
-        }
-        if let Some(progress) = progress
-            .filter(|progress| !progress.heard.listener && matches!(options.filter.is_msip(), Ok(false)))
-        {
-            suggestion
-                .map_or_else(|| advise(&progress.findings, progress.heard), |advice| vec![advice])
-                .iter()
-                .for_each(|advice| say(&format!("hint: {advice}")));
-        }
-        if show != Show::Conversation {
-            say(&if violations == 0 { "no violations".to_owned() } else { count(violations, "violation") });
-        }
-        Ok(violations)
-    }
-}
-
-impl Tally {
-    fn add(&mut self, record: &Record) {
-        match record {
-            Record::Frame(heard, _) => {
-                match heard.status {
-                    Status::Ok => self.ok += 1,
-                    Status::Encrypted => self.encrypted += 1,
-                    _ => self.damaged += 1,
-                }
-                self.repaired += usize::from(heard.repaired_bits > 0);
-                for &measured in &heard.shape {
-                    let mode =
-                        format!("{} {} {}", heard.frame.tech.name(), heard.frame.sender, heard.frame.rate);
-                    let [low, high] = self.shapes.entry((mode, measured.quantity)).or_insert([measured; 2]);
-                    *low = if measured.value < low.value { measured } else { *low };
-                    *high = if measured.value > high.value { measured } else { *high };
-                }
-            }
-            Record::Gap(gap) => {
-                (self.gaps, self.lost_samples) =
-                    (self.gaps + 1, self.lost_samples.saturating_add(gap.samples))
-            }
-            Record::Finding(_) => self.violations += 1,
-            _ => {}
-        }
+        self.writer.finish(&self.devices).map_err(|error| self.options.destination.failure(error))
     }
 }

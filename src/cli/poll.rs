@@ -1,25 +1,25 @@
 //! `nfcscope poll`
 
+use std::io;
 use std::path::PathBuf;
 use std::time::Duration;
-use std::{io, thread};
 
-use crossbeam_channel::unbounded;
-use nfcscope::activity::Config;
-use nfcscope::{Hertz, SampleRate, Tech};
+use nfcscope::activity::{Exchange, Scenario};
+use nfcscope::radio::{Direction, Duplex, DuplexOptions, Radio, RadioError, Settings};
+use nfcscope::text::{HexError, parse_hex};
+use nfcscope::{Band, Hertz, SampleRate, Tech};
 
 use super::console::warn;
-use super::duplex::{self, Duplex};
-use super::errand::{Bytes, Errand, Format, Tour};
-use super::scenario::Scenario;
-use super::{Again, Failure, count, parse_time, stop_on_signal, tuning};
-use crate::radio::{Direction, Radio, Settings};
-use crate::stream::Stop;
+use super::outcomes::{self, Format};
+use super::{Again, Failure, count, input, parse_time, stop_on_signal, tuning};
 
-const HALF_DUPLEX: &str = "this radio cannot receive while it transmits, and a card answers only while the carrier \
-    that powers it stays up; add a second radio with --rx-device (an RTL-SDR will do), use a full-duplex one such as a \
-    USRP, or run transmit and sniff on two radios";
-const LONGEST_LEAD: Duration = Duration::from_secs(2);
+/// A plain `Vec` would be several values to clap.
+#[derive(Clone)]
+struct Bytes(Vec<u8>);
+
+fn parse_bytes(text: &str) -> Result<Bytes, HexError> {
+    parse_hex(text).map(Bytes)
+}
 
 #[derive(clap::Args)]
 #[command(after_help = "Transmit only to your own devices, and within your local radio rules.
@@ -36,10 +36,10 @@ pub struct Options {
     #[arg(long, visible_alias = "read-ndef")]
     ndef: bool,
     /// Send an APDU or NFC-DEP message, or to a tag a frame without LEN and CRC. May be repeated
-    #[arg(long, visible_alias = "apdu", value_name = "HEX")]
+    #[arg(long, visible_alias = "apdu", value_name = "HEX", value_parser = parse_bytes)]
     send: Vec<Bytes>,
     /// Read and send only with the card that has this identifier [default: every card]
-    #[arg(long, value_name = "ID")]
+    #[arg(long, value_name = "ID", value_parser = parse_bytes)]
     card: Option<Bytes>,
     /// Take the poller's settings and exchanges from a scenario
     #[arg(long, value_name = "FILE.toml")]
@@ -73,51 +73,30 @@ pub struct Options {
 }
 
 pub fn run(options: &Options) -> Result<(), Failure> {
-    let (config, errands) = plan(options)?;
+    let scenario = plan(options)?;
     let stop = stop_on_signal(Again::Wait);
-    let (radio, sending) = options.tuning.open(Direction::Transmit)?;
+    let (radio, sending) = options.tuning.open(Direction::Transmit, Band::Nfc)?;
     let second =
         match options.rx_device.as_ref().filter(|&other| Some(other) != options.tuning.device.as_ref()) {
-            Some(arguments) => Some(Radio::open(arguments, warn)?),
-            None if radio.is_full_duplex(sending.channel) => None,
-            None => return Err(Failure::Failed(HALF_DUPLEX.into())),
+            Some(arguments) => Some(Radio::open(arguments)?),
+            None if radio.is_full_duplex(sending.settings.channel) => None,
+            None => return Err(RadioError::HalfDuplex.into()),
         };
-    let shared = if second.is_none() { options.tuning.settings() } else { Settings::default() };
-    let settings = Settings {
-        rate: options.rx_rate.or(second.is_none().then_some(sending.rate)),
-        upconverter: options.rx_upconverter.or(shared.upconverter),
-        gains: options.rx_gain.clone(),
-        antenna: options.rx_antenna.clone(),
-        channel: shared.channel,
-        ..Settings::default()
-    };
-    let listening = second.as_ref().unwrap_or(&radio);
-    let hearing = tuning::configure(listening, Direction::Receive, &settings)?;
-    let stream = listening.receive(&hearing, &stop)?;
+    let mut settings = Settings::default();
+    (settings.rate, settings.upconverter) = (options.rx_rate, options.rx_upconverter);
+    (settings.gains, settings.antenna) = (options.rx_gain.clone(), options.rx_antenna.clone());
+    if second.is_none() {
+        settings.rate = settings.rate.or(Some(sending.rate));
+        settings.upconverter = settings.upconverter.or(sending.settings.upconverter);
+        settings.channel = sending.settings.channel;
+    }
+    let hearing = tuning::configure(second.as_ref().unwrap_or(&radio), Direction::Receive, &settings)?;
 
-    let (orders, inbox) = unbounded();
-    let mut medium = Duplex::new(orders, sending.rate, options.lead, stream, hearing, !options.no_listen);
-    let (outcome, underflows) = thread::scope(|scope| {
-        // A transmitter leaks some carrier even when it sends zeros, so it stays off until the field is known to be free.
-        let transmitter = scope.spawn(|| match inbox.recv() {
-            Ok(first) => radio.transmit(
-                &sending,
-                duplex::waveform(first, inbox, &sending, options.lead),
-                &Stop::default(),
-            ),
-            Err(_) => Ok(0),
-        });
-        let tour = Tour {
-            errands: &errands,
-            format: options.format,
-            out: &mut io::stdout(),
-            seed: fastrand::u64(..),
-        };
-        let outcome = tour.run(&mut medium, config);
-        drop(medium);
-        (outcome, transmitter.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-    });
-    if let breaks @ 1.. = underflows? {
+    let mut duplex = DuplexOptions::default();
+    (duplex.lead, duplex.listens_first) = (options.lead, !options.no_listen);
+    let mut medium = Duplex::new(&radio, &sending, second.as_ref(), &hearing, duplex, &stop)?;
+    let outcome = outcomes::run(&scenario, &mut medium, options.format, &mut io::stdout());
+    if let breaks @ 1.. = medium.finish()? {
         warn(&format!(
             "{} broke the carrier, which resets a card; raise --lead, or lower --rate",
             count(breaks as usize, "underflow")
@@ -127,15 +106,18 @@ pub fn run(options: &Options) -> Result<(), Failure> {
 }
 
 /// Mistakes in the request are found here, before the radio is touched.
-fn plan(options: &Options) -> Result<(Config, Vec<Errand>), Failure> {
-    let Scenario { poller: mut config, mut errands, .. } = Scenario::read(options.scenario.as_deref())?;
+fn plan(options: &Options) -> Result<Scenario, Failure> {
+    let mut scenario = input::scenario(options.scenario.as_deref())?;
+    // The listeners are real ones, and two readers must not wait alike.
+    (scenario.listeners, scenario.seed) = (Vec::new(), Some(fastrand::u64(..)));
+    let config = &mut scenario.poller;
     if config.poll_acm {
         return Err(Failure::Usage("Active mode needs the field to change hands within 189 µs, which no USB radio can do; leave out poll_acm, or use simulate".into()));
     } else if config.poll_msip || options.tech.contains(&Tech::Msip) {
         return Err(Failure::Usage(
             "poll is for NFC only; for MSIP-1 use transmit and sniff, or simulate".into(),
         ));
-    } else if options.lead > LONGEST_LEAD {
+    } else if options.lead > DuplexOptions::LONGEST_LEAD {
         return Err(Failure::Usage("--lead is too long; give at most 2s, such as 100ms".into()));
     }
     if !options.tech.is_empty() {
@@ -143,12 +125,10 @@ fn plan(options: &Options) -> Result<(Config, Vec<Errand>), Failure> {
             [Tech::A, Tech::B, Tech::F, Tech::V].map(|tech| options.tech.contains(&tech));
     }
     if options.ndef || !options.send.is_empty() || options.card.is_some() {
-        errands.push(Errand {
-            with: options.card.clone(),
-            send: options.send.clone(),
-            read_ndef: options.ndef,
-            ..Errand::default()
-        });
+        let mut exchange = Exchange::default();
+        (exchange.with, exchange.read_ndef) = (options.card.clone().map(|Bytes(id)| id), options.ndef);
+        exchange.send = options.send.iter().map(|Bytes(message)| message.clone()).collect();
+        scenario.exchanges.push(exchange);
     }
-    Ok((config, errands))
+    Ok(scenario)
 }

@@ -1,12 +1,11 @@
 //! The options that say which frames to send, for `synth` and `transmit`.
 
-use std::error::Error;
 use std::path::PathBuf;
 
 use nfcscope::text::parse_percent;
-use nfcscope::{Frame, Script, Seconds, Sender, Start, Tech, Transmission, report};
+use nfcscope::{Composer, Overrides, Script, trace};
 
-use super::{Failure, input, typed};
+use super::{Failure, hints, input};
 
 /// The largest frames file in bytes: several hundred thousand frames.
 const LARGEST_FILE: u64 = 64 << 20;
@@ -66,61 +65,28 @@ pub enum Times {
 }
 
 impl Options {
-    /// The script and the number of frames in it.
-    pub fn compose(&self, times: Times) -> Result<(Script, usize), Failure> {
-        let shift = (times == Times::AsGiven).then_some(0.0);
-        let mut composer =
-            Composer { options: self, script: Script::default(), command: None, frames: 0, shift };
+    pub fn compose(&self, times: Times) -> Result<Script, Failure> {
+        let mut overrides = Overrides::default();
+        (overrides.active, overrides.index, overrides.reply_depth) =
+            (self.active, self.index, self.reply_depth);
+        overrides.reply_phase_rad = self.reply_phase.map(f32::to_radians);
+        overrides.from_first_frame = times == Times::FromFirstFrame;
+        let mut composer = Composer::new(overrides);
         if let Some(path) = &self.frames {
             let failure = |cause: String| Failure::Failed(format!("{}: {cause}", path.display()));
-            for (line, transmission) in report::read_frames(&input::read_whole(path, LARGEST_FILE)?)
-                .map_err(|error| failure(error.to_string()))?
-            {
+            let frames = trace::read_frames(&input::read_whole(path, LARGEST_FILE)?);
+            for (line, transmission) in frames.map_err(|error| failure(error.to_string()))? {
                 composer.push(transmission).map_err(|error| failure(format!("line {line}: {error}")))?;
             }
         }
         for text in &self.typed {
-            let pushed = typed::parse(text, composer.command.as_ref())
-                .and_then(|transmission| composer.push(transmission));
-            pushed.map_err(|error| Failure::Usage(format!("frame {text:?}: {error}")))?;
+            let wrong = |error| Failure::Usage(format!("frame {text:?}: {}", hints::typed_frame(&error)));
+            composer.push_typed(text).map_err(wrong)?;
         }
-        if composer.frames == 0 {
-            return Err(Failure::Usage(
+        Some(composer.finish()).filter(|script| !script.is_empty()).ok_or_else(|| {
+            Failure::Usage(
                 "no frames; type some, such as REQA, or give --frames a file of frame records".into(),
-            ));
-        }
-        Ok((composer.script, composer.frames))
-    }
-}
-
-/// Applies the options to each frame on its way into the script.
-struct Composer<'a> {
-    options: &'a Options,
-    script: Script,
-    /// The last poller frame.
-    command: Option<Frame>,
-    frames: usize,
-    /// The seconds added to each given time, once the first has settled that.
-    shift: Option<f64>,
-}
-
-impl Composer<'_> {
-    fn push(&mut self, mut transmission: Transmission) -> Result<(), Box<dyn Error>> {
-        let Transmission { frame, strength, start, .. } = &mut transmission;
-        frame.active |= self.options.active;
-        strength.index = strength.index.or(self.options.index.filter(|_| frame.tech != Tech::A));
-        strength.reply_depth = self.options.reply_depth.unwrap_or(strength.reply_depth);
-        strength.reply_phase_rad = self.options.reply_phase.map_or(strength.reply_phase_rad, f32::to_radians);
-        if frame.sender == Sender::Poller {
-            self.command = Some(frame.clone());
-        }
-        let given = if let Start::At(time) = *start { Some(time.0) } else { None };
-        if let Some(time) = given {
-            *start = self.shift.map_or(Start::AfterDelay, |shift| Start::At(Seconds(time + shift)));
-        }
-        let span = self.script.push(transmission)?;
-        self.shift = self.shift.or(given.map(|time| span.start.0 - time));
-        self.frames += 1;
-        Ok(())
+            )
+        })
     }
 }

@@ -1,15 +1,14 @@
 //! `nfcscope sniff`
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
-use nfcscope::capture::{Description, Format, Writer};
+use nfcscope::pipeline::Recording;
+use nfcscope::radio::Direction;
+use nfcscope::{DecodeError, Decoder};
 
-use super::console::{self, say};
-use super::observer::Progress;
-use super::output::{Output, Show};
-use super::pipeline::{self, Extras, Update};
-use super::recorder::Recorder;
+use super::console::{say, show_status};
+use super::output::Show;
 use super::{Again, Failure, count, input, output, parse_time, stop_on_signal, tuning};
 
 #[derive(clap::Args)]
@@ -43,73 +42,50 @@ pub struct Options {
 }
 
 pub fn run(options: &Options) -> Result<(), Failure> {
-    let recording = options.record.as_deref().map(|path| Ok((path, recording_format(options, path)?)));
-    let recording = recording.transpose().map_err(Failure::Usage)?;
-    let stop = stop_on_signal(Again::Quit);
-    let is_msip = options.output.filter.is_msip()?;
-    let (mut stream, setup) = options.tuning.for_msip(is_msip).receive(&stop)?;
-    if is_msip {
-        nfcscope::Tech::Msip.check_rate(setup.rate)?;
-    }
-    options.duration.into_iter().for_each(|duration| stream.limit(duration));
-
-    let (mut extras, mut files) = (Extras::default(), Vec::new());
-    if let Some((path, format)) = recording {
-        let mut description = Description::new(setup.rate);
-        (description.encoding, description.overwrite) = (stream.shape.encoding, options.overwrite);
-        (description.centre, description.hardware) = (Some(setup.centre), Some(setup.summary));
-        let writer = Writer::create(path, format, &description)
-            .map_err(|error| Failure::of_file(path.display(), error))?;
-        (extras.recorder, files) =
-            (Some(Recorder::new(writer, stream.shape, options.activity_only)), format.files(path));
-        say(&format!(
-            "recording to {}",
-            files.iter().map(|file| file.display().to_string()).collect::<Vec<_>>().join(" and ")
-        ));
-    }
-    let mut output = options.output.open(
-        if options.findings { Show::Both } else { Show::Conversation },
-        "live",
-        &files,
-        false,
-    )?;
-    (extras.details, extras.is_msip) = (output.details(), is_msip);
-    let mut latest = None;
-    let (ending, written) = pipeline::run(stream, extras, &stop, |update| {
-        match update {
-            Update::Events(events) => output.write(events)?,
-            Update::Progress(progress) => latest = Some(progress),
-        }
-        latest.iter().for_each(|progress| console::show_status(&status(progress, &output)));
-        Ok(())
+    let recording = options.record.as_ref().map(|path| {
+        let mut recording = Recording::new(path);
+        (recording.activity_only, recording.overwrite) = (options.activity_only, options.overwrite);
+        recording
     });
-    console::clear_status();
-    let written =
-        written.and_then(|()| output.sum_up(Some(&ending.progress), None)).and_then(|_| output.close());
-    ending.recording.map_err(|error| Failure::of_file(files[0].display(), error))?;
-    written?;
-    input::conclude(None, ending.source)
-}
+    let failure = |error| Failure::of_decoding(options.record.clone().unwrap_or_default().display(), error);
+    let files = recording.as_ref().map_or(Ok(Vec::new()), Recording::files).map_err(failure)?;
+    let (stop, band) = (stop_on_signal(Again::Quit), options.output.filter().band().map_err(failure)?);
+    let (radio, setup) = options.tuning.open(Direction::Receive, band)?;
 
-fn recording_format(options: &Options, path: &Path) -> Result<Format, String> {
-    let remedy = match Format::from_path(path) {
-        None => "unknown format; end the name in .sigmf-meta, .wav, .cs8, .cu8, .cs16 or .cf32",
-        Some(format) if options.activity_only && format != Format::Sigmf => {
-            "only SigMF keeps the true times that --activity-only needs; end the name in .sigmf-meta"
-        }
-        Some(format) => return Ok(format),
+    let show = if options.findings { Show::Both } else { Show::Conversation };
+    let builder = options.output.decoder(show).duration(options.duration).stop(&stop);
+    let started = match &recording {
+        Some(recording) => builder.record(radio, &setup, recording),
+        None => builder.radio(radio, &setup),
     };
-    Err(format!("{}: {remedy}", path.display()))
+    let mut decoder = started.map_err(failure)?;
+    if !files.is_empty() {
+        let names: Vec<String> = files.iter().map(|file| file.display().to_string()).collect();
+        say(&format!("recording to {}", names.join(" and ")));
+    }
+    let mut output = options.output.open(show, "live", &files, false)?;
+    let written = output.write_all(&mut decoder, status);
+    let conclusion = decoder.finish();
+    let written = written.and_then(|()| {
+        output.sum_up(&conclusion);
+        output.close()
+    });
+    match conclusion.error {
+        Some(DecodeError::Recording(error)) => Err(Failure::of_file(files[0].display(), error)),
+        error => written.and_then(|()| input::conclude(None, conclusion.ending, error)),
+    }
 }
 
-fn status(progress: &Progress, output: &Output) -> String {
-    let carrier = progress.findings.latest.map_or("no carrier".to_owned(), |carrier| {
+fn status(decoder: &Decoder) {
+    let (progress, counts) = (decoder.progress(), decoder.counts());
+    let Some(diagnosis) = &progress.diagnosis else { return };
+    let carrier = diagnosis.latest_carrier.map_or("no carrier".to_owned(), |carrier| {
         format!("carrier {:.0} dBFS, {:.0} dB over noise", carrier.level_dbfs, carrier.cnr_db)
     });
-    let (seconds, clipping) = (progress.duration.0, 100.0 * progress.findings.latest_clipping);
-    format!(
+    let (seconds, clipping) = (progress.reached.0, 100.0 * diagnosis.latest_clipping);
+    show_status(&format!(
         "{seconds:.0} s | {carrier} | clipping {clipping:.1} % | {} | {} lost",
-        count(output.frames(), "frame"),
-        output.lost_samples()
-    )
+        count(counts.frames(), "frame"),
+        counts.lost_samples
+    ));
 }

@@ -4,15 +4,14 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use nfcscope::Hertz;
 use nfcscope::capture::Format;
+use nfcscope::diagnose::{Carrier, Diagnosis};
+use nfcscope::pipeline::Signal;
+use nfcscope::radio::Direction;
+use nfcscope::{Band, Decoder, Hertz};
 
-use super::observer::{Attention, Progress};
-use super::pipeline::{self, Extras};
+use super::hints::Hinted;
 use super::{Again, Failure, input, parse_time, stop_on_signal, tuning};
-
-use crate::stream::Stream;
-use crate::survey::{Carrier, advise, plot};
 
 /// How long to listen to a radio: long enough for a phone to poll.
 const LISTEN: Duration = Duration::from_secs(2);
@@ -36,57 +35,66 @@ pub struct Options {
 }
 
 pub fn run(options: &Options) -> Result<(), Failure> {
-    let stop = stop_on_signal(Again::Quit);
-    let (mut stream, duration) = match &options.file {
-        Some(path) => (
-            Stream::of_file(input::open(path, options.input_format, options.tuning.rate)?, &stop),
-            options.duration,
-        ),
-        None => (options.tuning.receive(&stop)?.0, options.duration.or(Some(LISTEN))),
+    let builder = Decoder::builder().full_diagnosis(true).repair(false).stop(&stop_on_signal(Again::Quit));
+    let file = options.file.as_deref();
+    let started = match file {
+        Some(path) => builder.duration(options.duration).capture(input::open(
+            path,
+            options.input_format,
+            options.tuning.rate,
+        )?),
+        None => {
+            let (radio, setup) = options.tuning.open(Direction::Receive, Band::Nfc)?;
+            builder.duration(options.duration.unwrap_or(LISTEN)).radio(radio, &setup)
+        }
     };
-    duration.into_iter().for_each(|duration| stream.limit(duration));
-    let (ending, _) =
-        pipeline::run(stream, Extras { attention: Attention::Full, ..Extras::default() }, &stop, |_| Ok(()));
-    let outcome = input::conclude(options.file.as_deref(), ending.source);
-    let Some(spectrum) = ending.observer.survey.spectrum() else {
+    let mut decoder =
+        started.map_err(|error| Failure::of_decoding(file.map(input::name).unwrap_or_default(), error))?;
+    while decoder.next_batch().is_some() {}
+    let conclusion = decoder.finish();
+    let outcome = input::conclude(file, conclusion.ending, conclusion.error);
+    let Some(Signal { diagnosis, spectrum: Some(spectrum), .. }) = conclusion.signal else {
         return outcome
             .and(Err(Failure::Failed("too little signal for a spectrum; give it 2 ms or more".into())));
     };
-    let text =
-        format!("{}\n{}", plot(&spectrum, ending.progress.findings.shape.rate), describe(&ending.progress));
+    let text = format!("{}\n{}", spectrum.plot(), describe(&diagnosis));
     io::stdout().write_all(text.as_bytes()).map_err(|error| Failure::of_file("standard output", error))?;
     outcome
 }
 
-fn describe(Progress { findings, heard, .. }: &Progress) -> String {
-    let line = |Carrier { offset, level_dbfs, cnr_db }| {
+fn describe(diagnosis: &Diagnosis) -> String {
+    let line = |Carrier { offset, level_dbfs, cnr_db, .. }| {
         format!(
             "{:+} from centre, {level_dbfs:.1} dBFS, {cnr_db:.1} dB over the noise in the band",
             Hertz((offset.0 / 100.0).round() * 100.0)
         )
     };
-    let carrier = match (findings.carrier, findings.still_line) {
+    let carrier = match (diagnosis.carrier, diagnosis.still_line) {
         (Some(carrier), _) => line(carrier),
         (None, Some(still)) => format!("none, unless it is the steady line {}", line(still)),
         (None, None) => "none".to_owned(),
     };
-    let subcarriers = findings
+    let subcarriers = diagnosis
         .subcarriers
         .iter()
         .map(|(hz, dbc)| format!("±{:.0} kHz subcarrier at {dbc:.0} dBc", hz.0 / 1e3));
-    let sidebands: Vec<String> =
-        findings.commands.then(|| "close to the carrier".to_owned()).into_iter().chain(subcarriers).collect();
+    let sidebands: Vec<String> = diagnosis
+        .is_modulated
+        .then(|| "close to the carrier".to_owned())
+        .into_iter()
+        .chain(subcarriers)
+        .collect();
     let sidebands = if sidebands.is_empty() { "none visible".to_owned() } else { sidebands.join(", ") };
-    let frames = match (heard.poller, heard.listener) {
+    let frames = match (diagnosis.heard_poller, diagnosis.heard_listener) {
         (true, true) => "from both sides",
         (true, false) => "from the poller only",
         (false, true) => "from the listener only",
         (false, false) => "none",
     };
-    let advice = advise(findings, *heard);
+    let advice = diagnosis.advice().iter().map(Hinted::hinted).collect::<Vec<_>>();
     let advice =
         if advice.is_empty() { "nothing to change".to_owned() } else { advice.join("\n           ") };
-    let clipping = 100.0 * findings.clipping;
+    let clipping = 100.0 * diagnosis.clipping;
     format!(
         "carrier    {carrier}\nclipping   {clipping:.2} % of values\nsidebands  {sidebands}\nframes     {frames}\nadvice     {advice}\n"
     )

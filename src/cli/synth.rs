@@ -24,10 +24,9 @@ pub struct Options {
 pub fn run(Options { script, capture, seed }: &Options) -> Result<(), Failure> {
     capture.rate()?;
     script.frames.iter().try_for_each(|path| keep_input(path, &capture.output))?;
-    let (script, frames) = script.compose(Times::AsGiven)?;
-    if script.is_msip() {
-        capture.allow_msip()?;
-    }
+    let script = script.compose(Times::AsGiven)?;
+    capture.check_band(script.band())?;
+    let frames = script.len();
     let signal = capture.write(capture.open()?, script, capture.cnr, *seed)?;
     say(&format!("{} in {signal}", count(frames, "frame")));
     Ok(())

@@ -1,16 +1,12 @@
 //! The options that set a radio up.
 
-use nfcscope::{Hertz, SampleRate};
+use nfcscope::radio::{self, Direction, Radio, Settings, Setup};
+use nfcscope::{Band, Hertz, SampleRate};
 
 use super::Failure;
 use super::console::{say, warn};
-use crate::radio::{Direction, Radio, Settings, Setup};
-use crate::stream::{Stop, Stream};
 
-/// MSIP-1's carrier (7.1.1).
-pub const MSIP_CARRIER: Hertz = Hertz(2442e6);
-
-#[derive(Clone, clap::Args)]
+#[derive(clap::Args)]
 #[group(id = "tuning-options")]
 #[command(next_help_heading = "Radio")]
 pub struct Options {
@@ -68,47 +64,22 @@ pub fn configure(radio: &Radio, direction: Direction, settings: &Settings) -> Re
 }
 
 impl Options {
-    /// These options with MSIP-1's defaults, if that is the technology: its carrier in the middle of a band as wide as it needs.
-    pub fn for_msip(&self, is_msip: bool) -> Self {
-        if !is_msip {
-            return self.clone();
-        }
-        // A HackRF goes no faster.
-        let rate = SampleRate::new(if self.device.as_ref().is_some_and(|device| device.contains("hackrf")) {
-            20e6
-        } else {
-            25e6
-        });
-        let (frequency, offset) = (self.frequency.or(Some(MSIP_CARRIER)), self.offset.or(Some(Hertz(0.0))));
-        Self { rate: self.rate.or(rate.ok()), frequency, offset, ..self.clone() }
-    }
-
-    pub fn settings(&self) -> Settings {
-        Settings {
-            rate: self.rate,
-            frequency: self.frequency,
-            upconverter: self.upconverter,
-            offset: self.offset,
-            gains: self.gain.clone(),
-            antenna: self.antenna.clone(),
-            channel: self.channel,
-            bandwidth: self.bandwidth,
-            bias_tee: self.bias_tee,
-            extra: self.setting.clone(),
-        }
+    fn settings(&self, band: Band) -> Settings {
+        let mut settings = Settings::default();
+        (settings.band, settings.rate, settings.frequency) = (band, self.rate, self.frequency);
+        (settings.upconverter, settings.offset, settings.bandwidth) =
+            (self.upconverter, self.offset, self.bandwidth);
+        (settings.gains, settings.antenna, settings.channel) =
+            (self.gain.clone(), self.antenna.clone(), self.channel);
+        (settings.bias_tee, settings.extra) = (self.bias_tee, self.setting.clone());
+        settings
     }
 
     /// Opens and sets up the radio.
-    pub fn open(&self, direction: Direction) -> Result<(Radio, Setup), Failure> {
-        let radio = Radio::open(self.device.as_deref().unwrap_or_default(), warn)?;
-        let setup = configure(&radio, direction, &self.settings())?;
+    pub fn open(&self, direction: Direction, band: Band) -> Result<(Radio, Setup), Failure> {
+        radio::on_warning(|message| warn(&format!("the driver says: {message}")));
+        let radio = Radio::open(self.device.as_deref().unwrap_or_default())?;
+        let setup = configure(&radio, direction, &self.settings(band))?;
         Ok((radio, setup))
-    }
-
-    /// Starts receiving. The stream's thread holds the last handle on the radio, so a driver that
-    /// hangs on closing holds nothing else up.
-    pub fn receive(&self, stop: &Stop) -> Result<(Stream, Setup), Failure> {
-        let (radio, setup) = self.open(Direction::Receive)?;
-        Ok((radio.receive(&setup, stop)?, setup))
     }
 }

@@ -6,12 +6,18 @@ use std::str::FromStr;
 use super::tech::FACTS;
 use super::{BitRate, Fault, Sender, Status, Tech};
 
-/// A word that names no technology, sender, bit rate, status or rule.
+/// A word that names none of the things that were wanted, such as a technology, a bit rate or a format.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{word:?} is not {expected}")]
 pub struct UnknownWord {
     word: String,
     expected: &'static str,
+}
+
+impl UnknownWord {
+    pub(crate) fn new(word: &str, expected: &'static str) -> Self {
+        Self { word: word.to_owned(), expected }
+    }
 }
 
 impl fmt::Display for Tech {
@@ -62,7 +68,7 @@ pub(crate) fn lookup<T: fmt::Display + Clone>(
     expected: &'static str,
 ) -> Result<T, UnknownWord> {
     let found = options.iter().find(|option| option.to_string().eq_ignore_ascii_case(word.trim()));
-    found.cloned().ok_or_else(|| UnknownWord { word: word.to_owned(), expected })
+    found.cloned().ok_or_else(|| UnknownWord::new(word, expected))
 }
 
 impl FromStr for Tech {

@@ -28,5 +28,7 @@ pub(crate) use frontend::Input;
 pub use modulate::Flaws;
 pub use receiver::Receiver;
 pub(crate) use receiver::{FrameChecker, split};
+pub use transmitter::{
+    Composer, Overrides, Script, ScriptError, Start, Strength, Transmission, Transmitter, TypedFrameError,
+};
 pub(crate) use transmitter::{Field, Placed, air_time};
-pub use transmitter::{Script, ScriptError, Start, Strength, Transmission, Transmitter};

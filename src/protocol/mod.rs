@@ -6,8 +6,8 @@
 //!
 //! | Layer | Modules |
 //! |---|---|
-//! | Activation | [`nfc_a`], [`nfc_b`], [`nfc_f`] with Type 3 tags, [`nfc_v`] with Type 5 tags, and [`msip`] |
-//! | Transport | [`iso_dep`], [`nfc_dep`] and [`llcp`] |
+//! | Activation | [`nfc_a`], [`nfc_b`], [`nfc_f`] with Type 3 tags, and [`nfc_v`] with Type 5 tags |
+//! | Transport | [`iso_dep`], [`nfc_dep`], [`llcp`] and [`msip`] |
 //! | Tags | [`type2`] |
 //! | Applications | [`apdu`], [`ndef`] and [`snep`] |
 //!
@@ -32,14 +32,14 @@ mod transport;
 
 use std::borrow::Cow;
 
-pub use activation::{msip, nfc_a, nfc_b, nfc_f, nfc_v};
+pub use activation::{nfc_a, nfc_b, nfc_f, nfc_v};
 pub(crate) use applications::tlv;
 pub use applications::{apdu, ndef, snep};
 pub use cursor::Cursor;
 pub use meaning::{Fields, Meaning};
 pub use tags::type2;
 pub(crate) use tags::{native, tag};
-pub use transport::{iso_dep, llcp, nfc_dep};
+pub use transport::{iso_dep, llcp, msip, nfc_dep};
 
 use crate::frame::msip_crc;
 use crate::{Frame, Tech};

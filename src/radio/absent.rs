@@ -1,31 +1,33 @@
-//! Stands in for SoapySDR in a build without it. No `Radio` can exist, so its methods cannot be reached.
-
-use nfcscope::Complex32;
+//! Stands in for SoapySDR in a build without it. Nothing opens.
 
 use super::{Direction, Listing, RadioError, Settings, Setup};
+use crate::Complex32;
 use crate::stream::{Stop, Stream};
 
-pub enum Radio {}
+#[derive(Clone)]
+pub struct Backend;
 
 pub fn list(_arguments: &str) -> Result<Vec<Listing>, RadioError> {
     Err(RadioError::NotBuilt)
 }
 
-impl Radio {
-    pub fn open(_arguments: &str, _warn: fn(&str)) -> Result<Self, RadioError> {
+pub fn on_warning(_warn: Box<dyn Fn(&str) + Send>) {}
+
+impl Backend {
+    pub fn open(_arguments: &str) -> Result<Self, RadioError> {
         Err(RadioError::NotBuilt)
     }
 
     pub fn is_full_duplex(&self, _channel: usize) -> bool {
-        match *self {}
+        false
     }
 
     pub fn configure(&self, _direction: Direction, _settings: &Settings) -> Result<Setup, RadioError> {
-        match *self {}
+        Err(RadioError::NotBuilt)
     }
 
     pub fn receive(&self, _setup: &Setup, _stop: &Stop) -> Result<Stream, RadioError> {
-        match *self {}
+        Err(RadioError::NotBuilt)
     }
 
     pub fn transmit(
@@ -34,6 +36,6 @@ impl Radio {
         _waveform: impl Iterator<Item = Vec<Complex32>>,
         _stop: &Stop,
     ) -> Result<u32, RadioError> {
-        match *self {}
+        Err(RadioError::NotBuilt)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use nfcscope::{SampleRate, Skip};
+use crate::{SampleRate, Skip};
 
 /// How long a driver's backlog takes to drain after an overflow. Until then the loss looks too large.
 const SETTLING: f64 = 0.03;

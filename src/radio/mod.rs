@@ -1,90 +1,80 @@
-//! Live radios. Without the feature `radio`, opening one fails with a message that says how to get it.
-
-#![cfg_attr(
-    not(feature = "radio"),
-    allow(dead_code, reason = "only the SoapySDR back end reads the settings")
-)]
+//! Live radios, through SoapySDR. Without the feature `radio` all of this compiles, and opening one fails with
+//! [`RadioError::NotBuilt`].
+//!
+//! [Open](Radio::open) a radio and [configure](Radio::configure) it. Then hand it to a [`Decoder`](crate::Decoder) to
+//! sniff, [play](Radio::play) frames or a capture through it, or make a [`Duplex`] medium of it for a poller.
 
 #[cfg(not(feature = "radio"))]
 mod absent;
+#[cfg(any(feature = "radio", test))]
+#[cfg_attr(
+    not(feature = "radio"),
+    allow(dead_code, reason = "it is tested without the back end that uses it")
+)]
 mod clock;
+mod duplex;
+mod error;
+mod listing;
+mod occupancy;
+#[cfg(any(feature = "radio", test))]
+#[cfg_attr(
+    not(feature = "radio"),
+    allow(dead_code, reason = "it is tested without the back end that uses it")
+)]
 mod plan;
+mod playback;
+mod settings;
 #[cfg(feature = "radio")]
 mod soapy;
 
 #[cfg(not(feature = "radio"))]
-pub use absent::{Radio, list};
-use nfcscope::{Hertz, SampleRate};
-pub use plan::CARRIER;
+use absent as backend;
+pub use duplex::{Duplex, DuplexOptions};
+pub use error::RadioError;
+pub use listing::{Abilities, Listing, Route};
+pub use playback::Programme;
+pub use settings::{Direction, Settings, Setup};
 #[cfg(feature = "radio")]
-pub use soapy::{Radio, list};
+use soapy as backend;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Direction {
-    Receive,
-    Transmit,
+use crate::stream::{Stop, Stream};
+
+/// The radios that match SoapySDR `arguments`, which may be empty.
+pub fn list(arguments: &str) -> Result<Vec<Listing>, RadioError> {
+    backend::list(arguments)
 }
 
-/// What the user asks of a radio. Whatever is left out takes the driver's default.
-#[derive(Debug, Clone, Default)]
-pub struct Settings {
-    pub rate: Option<SampleRate>,
-    /// The carrier, or the harmonic of it, to tune to.
-    pub frequency: Option<Hertz>,
-    /// What an upconverter adds to that.
-    pub upconverter: Option<Hertz>,
-    /// How far above the centre of the band to put the carrier.
-    pub offset: Option<Hertz>,
-    /// Gains in dB, each for a named stage or for all together.
-    pub gains: Vec<(Option<String>, f64)>,
-    pub antenna: Option<String>,
-    pub channel: usize,
-    pub bandwidth: Option<Hertz>,
-    pub bias_tee: bool,
-    /// The driver's own settings, as keys and values.
-    pub extra: Vec<(String, String)>,
+/// Hands each warning and error that a driver logs from now on to `warn`. By default they are dropped.
+pub fn on_warning(warn: impl Fn(&str) + Send + 'static) {
+    backend::on_warning(Box::new(warn));
 }
 
-/// What a radio really took, as read back from it.
-#[derive(Debug, Clone)]
-pub struct Setup {
-    pub direction: Direction,
-    pub channel: usize,
-    pub rate: SampleRate,
-    /// The centre of the band on the air, which is before any upconverter.
-    pub centre: Hertz,
-    /// Where the carrier is in the band.
-    pub offset: Hertz,
-    /// The radio and all of its settings, in a line.
-    pub summary: String,
-    /// Each setting that came out otherwise than asked.
-    pub warnings: Vec<String>,
-}
+/// An open radio. It closes when the last clone and the last stream from it have gone.
+#[derive(Clone)]
+pub struct Radio(backend::Backend);
 
-/// A radio that was found.
-#[derive(Debug, Clone)]
-pub struct Listing {
-    pub label: String,
-    /// The `--device` argument that selects it.
-    pub arguments: String,
-    /// What it can do at 13.56 MHz, a line each.
-    pub abilities: Vec<String>,
-}
+impl Radio {
+    /// Opens the first radio that matches SoapySDR `arguments`, such as `driver=hackrf`, or just `hackrf`.
+    ///
+    /// Some drivers report a failed setting only in their log, so this and [`list`] install a logger for the `log` crate
+    /// if there is none. In a program that has installed its own, such a failure goes there and is not an error here.
+    pub fn open(arguments: &str) -> Result<Self, RadioError> {
+        backend::Backend::open(arguments).map(Self)
+    }
 
-#[derive(Debug, thiserror::Error)]
-pub enum RadioError {
-    #[cfg(not(feature = "radio"))]
-    #[error(
-        "this build has no radio support; install SoapySDR (Debian: apt install libsoapysdr-dev pkg-config \
-         soapysdr-module-hackrf, or your radio's module), then run: cargo install --path . --features radio"
-    )]
-    NotBuilt,
-    #[error("no radio found{0}; check the cable, and that the SoapySDR module for it is installed")]
-    NotFound(String),
-    #[error("the radio cannot {0}; {1}")]
-    Cannot(String, String),
-    #[error("the radio failed to {0}: {1}; check its cable, and that no other program is using it")]
-    Driver(&'static str, String),
-    #[error("the radio has gone silent; check its cable and power, then start again")]
-    Silent,
+    /// Whether it can receive on `channel` while it transmits.
+    pub fn is_full_duplex(&self, channel: usize) -> bool {
+        self.0.is_full_duplex(channel)
+    }
+
+    /// Applies `settings` to one direction, and reads back what the radio made of them.
+    pub fn configure(&self, direction: Direction, settings: &Settings) -> Result<Setup, RadioError> {
+        self.0.configure(direction, settings)
+    }
+
+    /// Starts receiving in the radio's own sample format. Dropping the stream leaves `stop` alone.
+    pub(crate) fn receive(&self, setup: &Setup, stop: &Stop) -> Result<Stream, RadioError> {
+        setup.require(Direction::Receive)?;
+        self.0.receive(setup, &stop.child())
+    }
 }

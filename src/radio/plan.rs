@@ -1,12 +1,10 @@
 //! How each kind of radio reaches 13.56 MHz, and the settings that it starts from.
 
-use std::fmt;
 use std::ops::RangeInclusive;
 
-use nfcscope::{Hertz, SampleRate};
+use super::{Route, Settings};
+use crate::{Band, Hertz, SampleRate};
 
-/// fc (NFCIP-1 clause 8).
-pub const CARRIER: Hertz = Hertz(13.56e6);
 /// The widest sidebands, of BPSK at 424 kbps, reach about this far from the carrier.
 const SIDEBANDS: f64 = 1.4e6;
 /// The share of the sample rate, to each side, that a radio's filters leave flat.
@@ -17,6 +15,8 @@ const FLAT: f64 = 0.375;
 pub struct Profile {
     /// The sample rate to get nearest to, in hertz.
     pub rate_hz: f64,
+    /// The sample rate for MSIP-1, in hertz.
+    pub msip_rate_hz: f64,
     /// Receive gains in dB: low, since a coil beside a reader picks up a lot.
     pub gains: &'static [(&'static str, f64)],
     /// The setting that powers the antenna port.
@@ -29,11 +29,19 @@ pub struct Profile {
 impl Profile {
     /// `driver` is a SoapySDR driver's name in lower case.
     pub fn of(driver: &str) -> Self {
-        let generic = Self { rate_hz: 10e6, gains: &[], bias_tee: "biastee", amplifier_from_db: None };
+        let generic = Self {
+            rate_hz: 10e6,
+            msip_rate_hz: 25e6,
+            gains: &[],
+            bias_tee: "biastee",
+            amplifier_from_db: None,
+        };
         match driver {
             "hackrf" => Self {
                 gains: &[("LNA", 16.0), ("VGA", 16.0)],
                 bias_tee: "bias_tx",
+                // It goes no faster.
+                msip_rate_hz: 20e6,
                 // The top of the driver's range will not do: it asks for a VGA gain that libhackrf refuses.
                 amplifier_from_db: Some([52.0, 24.0]),
                 ..generic
@@ -44,46 +52,34 @@ impl Profile {
             _ => generic,
         }
     }
-}
 
-/// A way to hear the carrier.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Route {
-    Direct,
-    /// An RTL-SDR's Q branch, which bypasses the tuner.
-    DirectSampling,
-    Harmonic(u32),
+    /// `settings` with their band's defaults. MSIP-1 has its carrier in the middle of a band as wide as it needs.
+    pub fn completed(&self, settings: &Settings) -> Settings {
+        match settings.band {
+            Band::Nfc => settings.clone(),
+            Band::Msip => Settings {
+                rate: settings.rate.or(SampleRate::new(self.msip_rate_hz).ok()),
+                frequency: settings.frequency.or(Some(Band::Msip.carrier())),
+                offset: settings.offset.or(Some(Hertz(0.0))),
+                ..settings.clone()
+            },
+        }
+    }
 }
 
 impl Route {
     /// The best route for a receiver that tunes over `ranges`, in hertz.
-    pub fn find(driver: &str, label: &str, ranges: &[RangeInclusive<f64>]) -> Option<Self> {
+    pub fn find(driver: &str, label: &str, ranges: &[RangeInclusive<f64>]) -> Self {
         if driver == "rtlsdr" {
             // A Blog V4 has an upconverter of its own, though the driver does not report its range.
-            return Some(if label.contains("V4") { Self::Direct } else { Self::DirectSampling });
+            return if label.contains("V4") { Self::Direct } else { Self::DirectSampling };
         }
         // A reader drives its coil with a square wave, whose harmonics are the odd ones.
         let routes = [Self::Direct].into_iter().chain([3, 5, 7, 9].map(Self::Harmonic));
-        routes.into_iter().find(|route| ranges.iter().any(|range| range.contains(&route.frequency().0)))
-    }
-
-    pub fn frequency(self) -> Hertz {
-        match self {
-            Self::Harmonic(number) => Hertz(CARRIER.0 * f64::from(number)),
-            Self::Direct | Self::DirectSampling => CARRIER,
-        }
-    }
-}
-
-impl fmt::Display for Route {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Direct => write!(f, "13.56 MHz directly"),
-            Self::DirectSampling => write!(f, "13.56 MHz by direct sampling"),
-            Self::Harmonic(number) => {
-                write!(f, "harmonic {number} at {}, or 13.56 MHz through --upconverter", self.frequency())
-            }
-        }
+        routes
+            .into_iter()
+            .find(|route| ranges.iter().any(|range| range.contains(&route.frequency().0)))
+            .unwrap_or(Self::Converter)
     }
 }
 
@@ -106,13 +102,13 @@ mod tests {
 
     #[test]
     fn each_radio_has_its_route() {
-        assert_eq!(Route::find("hackrf", "", &[0.0..=7.25e9]), Some(Route::Direct));
-        assert_eq!(Route::find("uhd", "N200 with LFRX", &[-80e6..=80e6]), Some(Route::Direct));
-        assert_eq!(Route::find("uhd", "B200", &[70e6..=6e9]), Some(Route::Harmonic(7)));
-        assert_eq!(Route::find("airspy", "", &[24e6..=1.8e9]), Some(Route::Harmonic(3)));
-        assert_eq!(Route::find("rtlsdr", "Generic RTL2832U", &[24e6..=1.7e9]), Some(Route::DirectSampling));
-        assert_eq!(Route::find("rtlsdr", "Blog V4", &[24e6..=1.7e9]), Some(Route::Direct));
-        assert_eq!(Route::find("plutosdr", "", &[325e6..=3.8e9]), None);
+        assert_eq!(Route::find("hackrf", "", &[0.0..=7.25e9]), Route::Direct);
+        assert_eq!(Route::find("uhd", "N200 with LFRX", &[-80e6..=80e6]), Route::Direct);
+        assert_eq!(Route::find("uhd", "B200", &[70e6..=6e9]), Route::Harmonic(7));
+        assert_eq!(Route::find("airspy", "", &[24e6..=1.8e9]), Route::Harmonic(3));
+        assert_eq!(Route::find("rtlsdr", "Generic RTL2832U", &[24e6..=1.7e9]), Route::DirectSampling);
+        assert_eq!(Route::find("rtlsdr", "Blog V4", &[24e6..=1.7e9]), Route::Direct);
+        assert_eq!(Route::find("plutosdr", "", &[325e6..=3.8e9]), Route::Converter);
     }
 
     #[test]

@@ -49,7 +49,7 @@ pub enum ReadError {
     #[error("it ends inside a record; check that it was saved whole")]
     CutShort,
     /// The file is not of its format, for this reason.
-    #[error("{0}; check --input-format, and that the file is not damaged")]
+    #[error("{0}; check its format, and that the file is not damaged")]
     Malformed(String),
     /// Its packets are of this link type.
     #[error("its link type is {0}, which is not NFC; give a capture of type 264 (ISO 14443) or 245 (LLCP)")]

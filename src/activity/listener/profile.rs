@@ -123,7 +123,7 @@ impl Default for Profile {
 }
 
 impl Profile {
-    pub(super) fn is(&self, role: Role) -> bool {
+    pub(crate) fn is(&self, role: Role) -> bool {
         self.listen.contains(&role)
     }
 

@@ -18,6 +18,24 @@ use crate::{Band, Complex32, Details, Encoding, Event, Gap, Layout, RateTooLow, 
 ///
 /// Memory is bounded, and any split of the input into blocks gives the same events. An event comes
 /// out within about 10 ms of signal after it ends, or 45 ms for a frame longer than 6 ms.
+///
+/// ```
+/// use nfcscope::{BitRate, Event, Frame, Layout, Receiver, Script, Sender, Tech, Transmitter};
+///
+/// let rate = "10M".parse()?;
+/// let sens_req = Frame::new(Tech::A, Sender::Poller, BitRate::Kbps106, vec![0x26]);
+/// let mut script = Script::default();
+/// script.push(sens_req.clone().into())?;
+///
+/// let mut receiver = Receiver::new(rate, Layout::Iq);
+/// let mut events = Vec::new();
+/// for block in Transmitter::new(script, rate) {
+///     events.extend(receiver.process_iq(&block));
+/// }
+/// events.extend(receiver.finish());
+/// assert!(matches!(&events[1], Event::Frame(heard) if heard.frame == sens_req));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Receiver {
     rate: SampleRate,
     layout: Layout,

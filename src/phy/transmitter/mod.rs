@@ -1,17 +1,21 @@
 //! The streaming modulator.
 
+mod composer;
 mod error;
 mod script;
 mod transmission;
+mod typed;
 
 use std::iter::Peekable;
 use std::ops::Range;
 use std::vec::IntoIter;
 
+pub use composer::{Composer, Overrides};
 pub use error::ScriptError;
 use nfcscope_dsp::{Planar, Resampler};
 pub use script::{Field, Placed, Script};
 pub use transmission::{Start, Strength, Transmission, air_time};
+pub use typed::TypedFrameError;
 
 use crate::frame::sample_rate;
 use crate::phy::modulate::{Action, Pulses};

@@ -106,6 +106,16 @@ impl Script {
         passive.then(|| seconds(self.frames[0].span.start)..seconds(end))
     }
 
+    /// How many frames it has.
+    pub fn len(&self) -> usize {
+        self.frames.len()
+    }
+
+    /// Whether it has no frame.
+    pub fn is_empty(&self) -> bool {
+        self.frames.is_empty()
+    }
+
     /// The band of its frames, which is NFC's while it has none.
     pub fn band(&self) -> Band {
         self.frames.first().map_or(Band::default(), |placed| placed.transmission.frame.tech.band())

@@ -1,6 +1,5 @@
 //! Each technology's own commands, with which a poller finds and selects a listener.
 
-pub mod msip;
 pub mod nfc_a;
 pub mod nfc_b;
 pub mod nfc_f;

@@ -2,12 +2,12 @@
 
 use std::ops::RangeInclusive;
 
-use nfcscope::{Hertz, SampleRate};
 use soapysdr::Device;
 
-use super::{Radio, failed, logger};
-use crate::radio::plan::{CARRIER, Profile, Route, carrier_offset, nearest};
-use crate::radio::{Direction, RadioError, Settings, Setup};
+use super::{Backend, failed, logger};
+use crate::radio::plan::{Profile, carrier_offset, nearest};
+use crate::radio::{Direction, RadioError, Route, Settings, Setup};
+use crate::{Band, Hertz, SampleRate};
 
 /// The HackRF's switched amplifier. It is on only when asked for by name: it is what a strong input
 /// destroys, and an overall gain would switch it on unannounced.
@@ -22,21 +22,19 @@ struct Chain<'a> {
     warnings: Vec<String>,
 }
 
-impl Radio {
+impl Backend {
     pub fn configure(&self, direction: Direction, settings: &Settings) -> Result<Setup, RadioError> {
         let (channel, profile, receives) =
             (settings.channel, Profile::of(&self.driver), direction == Direction::Receive);
         match (self.channels(direction), receives) {
-            (0, true) => return Err(cannot("receive", "use another, or transmit with --no-listen")),
+            (0, true) => return Err(RadioError::NoReceiver),
             (0, false) => return Err(cannot("transmit", "use one that can, such as a HackRF or a USRP")),
             (count, _) if channel >= count => {
-                return Err(cannot(
-                    format!("use channel {channel}"),
-                    format!("give --channel 0 to {}", count - 1),
-                ));
+                return Err(RadioError::Channel { asked: channel, last: count - 1 });
             }
             _ => {}
         }
+        let settings = &profile.completed(settings);
         logger::take_error();
         let mut chain = Chain {
             device: &self.device,
@@ -48,7 +46,7 @@ impl Radio {
         let rate = chain.set_rate(settings.rate, profile.rate_hz, &self.rates(direction, channel))?;
 
         let automatic = receives && settings.frequency.is_none() && settings.upconverter.is_none();
-        let route = self.route(channel).filter(|_| automatic).unwrap_or(Route::Direct);
+        let route = if automatic { self.route(channel) } else { Route::Direct };
         let defaults = [
             (route == Route::DirectSampling).then_some(("direct_samp", "2")),
             settings.bias_tee.then_some((profile.bias_tee, "true")),
@@ -69,14 +67,11 @@ impl Radio {
         let centre = Hertz(chain.tune(carrier.0 + shift - offset.0, &ranges)? - shift);
         let offset = Hertz(carrier.0 - centre.0);
         if offset.0.abs() >= 0.5 * rate.hz() {
-            return Err(cannot(
-                format!("reach {carrier} from {centre} at {rate}"),
-                "lower --offset, or raise --rate",
-            ));
+            return Err(RadioError::OutOfBand { carrier, centre, rate });
         }
         chain.summary.push(format!(
             "{} at {offset:+}",
-            if carrier == CARRIER { "carrier".to_owned() } else { carrier.to_string() }
+            if carrier == Band::Nfc.carrier() { "carrier".to_owned() } else { carrier.to_string() }
         ));
 
         chain.set_port(settings)?;
@@ -89,7 +84,7 @@ impl Radio {
         }
         Ok(Setup {
             direction,
-            channel,
+            settings: settings.clone(),
             rate,
             centre,
             offset,
@@ -126,11 +121,8 @@ impl Chain<'_> {
         ranges: &[RangeInclusive<f64>],
     ) -> Result<SampleRate, RadioError> {
         let hz = asked.map_or_else(|| nearest(usual_hz, ranges), SampleRate::hz);
-        if let Some([low, high]) = outside(hz, ranges) {
-            return Err(cannot(
-                format!("sample at {}", Hertz(hz)),
-                format!("give a --rate from {low} to {high}"),
-            ));
+        if let Some([lowest, highest]) = outside(hz, ranges) {
+            return Err(RadioError::Rate { asked: Hertz(hz), lowest, highest });
         }
         self.device
             .set_sample_rate(self.direction, self.channel, hz)
@@ -147,10 +139,8 @@ impl Chain<'_> {
     }
 
     fn tune(&mut self, hz: f64, ranges: &[RangeInclusive<f64>]) -> Result<f64, RadioError> {
-        if let Some([low, high]) = outside(hz, ranges) {
-            let remedy =
-                format!("it covers {low} to {high}, so use --upconverter, or --frequency with a harmonic");
-            return Err(cannot(format!("tune to {}", Hertz(hz)), remedy));
+        if let Some([lowest, highest]) = outside(hz, ranges) {
+            return Err(RadioError::Frequency { asked: Hertz(hz), lowest, highest });
         }
         self.device.set_frequency(self.direction, self.channel, hz, ()).map_err(failed("tune"))?;
         let took =

@@ -1,39 +1,56 @@
 //! Catches what drivers log. Some report a failed setting in no other way.
 
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 
 use log::{Level, LevelFilter, Log, Metadata, Record};
 
+type Warn = Box<dyn Fn(&str) + Send>;
+
 struct Logger {
-    warn: fn(&str),
+    warn: Mutex<Option<Warn>>,
     last_error: Mutex<Option<String>>,
 }
 
-static LOGGER: OnceLock<Logger> = OnceLock::new();
+static LOGGER: Logger = Logger { warn: Mutex::new(None), last_error: Mutex::new(None) };
 
-/// Sends warnings to `warn`, and drops the drivers' chatter. Only the first call counts.
-pub fn install(warn: fn(&str)) {
-    if log::set_logger(LOGGER.get_or_init(|| Logger { warn, last_error: Mutex::new(None) })).is_ok() {
-        log::set_max_level(LevelFilter::Warn);
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Sends the drivers' messages to the `log` crate, and takes them from there unless the program has its own logger.
+pub fn install() {
+    static INSTALLED: Once = Once::new();
+    INSTALLED.call_once(|| {
+        if log::set_logger(&LOGGER).is_ok() {
+            log::set_max_level(LevelFilter::Warn);
+        }
         soapysdr::configure_logging();
-    }
+    });
+}
+
+pub fn on_warning(warn: Warn) {
+    *lock(&LOGGER.warn) = Some(warn);
 }
 
 /// The last error logged since the previous call.
 pub fn take_error() -> Option<String> {
-    LOGGER.get()?.last_error.lock().unwrap_or_else(PoisonError::into_inner).take()
+    lock(&LOGGER.last_error).take()
 }
 
 impl Log for Logger {
-    fn enabled(&self, _: &Metadata<'_>) -> bool {
-        true
+    fn enabled(&self, metadata: &Metadata<'_>) -> bool {
+        // What the rest of a program logs is not a driver's failure.
+        metadata.target().starts_with("soapysdr")
     }
 
     fn log(&self, record: &Record<'_>) {
+        if !self.enabled(record.metadata()) {
+            return;
+        }
         let message = record.args().to_string().trim().to_owned();
-        (self.warn)(&format!("the driver says: {message}"));
+        lock(&self.warn).iter().for_each(|warn| warn(&message));
         if record.level() == Level::Error {
-            *self.last_error.lock().unwrap_or_else(PoisonError::into_inner) = Some(message);
+            *lock(&self.last_error) = Some(message);
         }
     }
 

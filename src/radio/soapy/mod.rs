@@ -8,18 +8,20 @@ mod transmit;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use nfcscope::Hertz;
+pub use logger::on_warning;
 use soapysdr::{Args, Device};
 
-use super::plan::{CARRIER, Profile, Route, nearest};
-use super::{Direction, Listing, RadioError};
+use super::plan::{Profile, nearest};
+use super::{Abilities, Direction, Listing, RadioError, Route};
+use crate::{Band, Hertz};
 
 /// A dead radio shows as endless timeouts. After this long it is given up.
-const PATIENCE: Duration = Duration::from_secs(2);
+const LONGEST_SILENCE: Duration = Duration::from_secs(2);
 /// The longest that one call waits, in microseconds, so that a request to stop is seen soon.
 const TIMEOUT_US: i64 = 50_000;
 
-pub struct Radio {
+#[derive(Clone)]
+pub struct Backend {
     device: Device,
     driver: String,
     label: String,
@@ -49,7 +51,7 @@ fn find(arguments: &str) -> Result<(String, Vec<Args>), RadioError> {
 }
 
 pub fn list(arguments: &str) -> Result<Vec<Listing>, RadioError> {
-    logger::install(|_| {});
+    logger::install();
     let (arguments, found) = find(arguments)?;
     let listing = |found: &Args| Listing {
         label: found.get("label").or(found.get("driver")).unwrap_or_default().to_owned(),
@@ -58,19 +60,17 @@ pub fn list(arguments: &str) -> Result<Vec<Listing>, RadioError> {
             .filter_map(|key| Some(format!("{key}={}", found.get(key)?)))
             .collect::<Vec<_>>()
             .join(","),
-        abilities: Radio::connect(found, &arguments)
-            .map_or_else(|error| vec![error.to_string()], |radio| radio.abilities()),
+        abilities: Backend::connect(found, &arguments).map(|radio| radio.abilities()),
     };
     Ok(found.iter().map(listing).collect())
 }
 
-impl Radio {
-    /// Opens the first radio that matches `arguments`. The driver's warnings go to `warn`.
-    pub fn open(arguments: &str, warn: fn(&str)) -> Result<Self, RadioError> {
-        logger::install(warn);
+impl Backend {
+    /// Opens the first radio that matches `arguments`.
+    pub fn open(arguments: &str) -> Result<Self, RadioError> {
+        logger::install();
         let (arguments, found) = find(arguments)?;
-        let asked = if arguments.is_empty() { String::new() } else { format!(" for {arguments}") };
-        Self::connect(found.first().ok_or(RadioError::NotFound(asked))?, &arguments)
+        Self::connect(found.first().ok_or_else(|| RadioError::NotFound(arguments.clone()))?, &arguments)
     }
 
     fn connect(found: &Args, arguments: &str) -> Result<Self, RadioError> {
@@ -98,27 +98,26 @@ impl Radio {
         ranges(self.device.get_sample_rate_range(direction.into(), channel))
     }
 
-    fn route(&self, channel: usize) -> Option<Route> {
+    fn route(&self, channel: usize) -> Route {
         match &self.frequencies(Direction::Receive, channel)[..] {
-            [] => Some(Route::Direct),
+            [] => Route::Direct,
             ranges => Route::find(&self.driver, &self.label, ranges),
         }
     }
 
-    fn abilities(&self) -> Vec<String> {
-        let rate = Hertz(nearest(Profile::of(&self.driver).rate_hz, &self.rates(Direction::Receive, 0)));
-        let receives = match self.route(0) {
-            _ if self.channels(Direction::Receive) == 0 => "no".to_owned(),
-            Some(route) => format!("{route}, with {rate} of band"),
-            None => "13.56 MHz only through --upconverter".to_owned(),
-        };
-        let duplex = if self.is_full_duplex(0) { "full" } else { "half" };
-        let transmits = match nearest(CARRIER.0, &self.frequencies(Direction::Transmit, 0)) {
-            _ if self.channels(Direction::Transmit) == 0 => "no".to_owned(),
-            reached if reached == CARRIER.0 => format!("13.56 MHz directly, {duplex} duplex"),
-            _ => "13.56 MHz only through a converter (--upconverter)".to_owned(),
-        };
-        vec![format!("receives:  {receives}"), format!("transmits: {transmits}")]
+    fn abilities(&self) -> Abilities {
+        let carrier = Band::Nfc.carrier().0;
+        let sends_directly = nearest(carrier, &self.frequencies(Direction::Transmit, 0)) == carrier;
+        Abilities {
+            receives: (self.channels(Direction::Receive) > 0).then(|| self.route(0)),
+            bandwidth: Hertz(nearest(Profile::of(&self.driver).rate_hz, &self.rates(Direction::Receive, 0))),
+            transmits: (self.channels(Direction::Transmit) > 0).then_some(if sends_directly {
+                Route::Direct
+            } else {
+                Route::Converter
+            }),
+            is_full_duplex: self.is_full_duplex(0),
+        }
     }
 }
 

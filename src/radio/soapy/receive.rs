@@ -4,24 +4,24 @@
 use std::time::{Duration, Instant};
 
 use bytemuck::Pod;
-use nfcscope::{Encoding, Layout, Skip};
 use num_complex::Complex;
 use soapysdr::{ErrorCode, Format, RxStream, StreamSample};
 
-use super::{PATIENCE, Radio, TIMEOUT_US, failed};
+use super::{Backend, LONGEST_SILENCE, TIMEOUT_US, failed};
 use crate::radio::clock::LossClock;
 use crate::radio::{RadioError, Setup};
-use crate::stream::{Chunk, End, Feed, Shape, Stop, Stream};
+use crate::stream::{Chunk, End, Feed, SampleFormat, Stop, Stream, Watchdog};
+use crate::{Encoding, Layout, Skip};
 
 /// Reads are gathered into blocks of at least this many seconds.
 const BLOCK: f64 = 0.005;
 /// The most bytes that wait for the decoder: 1.6 s of a HackRF's full rate.
 const BACKLOG: usize = 64 << 20;
 
-impl Radio {
+impl Backend {
     /// Starts receiving in the radio's own sample format.
     pub fn receive(&self, setup: &Setup, stop: &Stop) -> Result<Stream, RadioError> {
-        match self.device.native_stream_format(setup.direction.into(), setup.channel) {
+        match self.device.native_stream_format(setup.direction.into(), setup.settings.channel) {
             Ok((Format::CS8, _)) => self.start::<i8>(setup, Encoding::I8, stop),
             // With a smaller full scale, clipping would go unseen.
             Ok((Format::CS16, 32767.0..)) => self.start::<i16>(setup, Encoding::I16, stop),
@@ -38,25 +38,31 @@ impl Radio {
     where
         Complex<T>: StreamSample,
     {
-        let mut stream =
-            self.device.rx_stream::<Complex<T>>(&[setup.channel]).map_err(failed("open a stream"))?;
+        let mut stream = self
+            .device
+            .rx_stream::<Complex<T>>(&[setup.settings.channel])
+            .map_err(failed("open a stream"))?;
         let mtu = stream.mtu().map_err(failed("open a stream"))?.clamp(1, 1 << 20);
         stream.activate(None).map_err(failed("start receiving"))?;
-        let shape = Shape { rate: setup.rate, layout: Layout::Iq, encoding };
-        let block_bytes = shape.sample_size() * (BLOCK * setup.rate.hz()) as usize;
-        let blocks = (BACKLOG / block_bytes.max(mtu * shape.sample_size())).max(4);
+        let format = SampleFormat { rate: setup.rate, layout: Layout::Iq, encoding };
+        let block_bytes = format.sample_size() * (BLOCK * setup.rate.hz()) as usize;
+        let blocks = (BACKLOG / block_bytes.max(mtu * format.sample_size())).max(4);
         let flag = stop.clone();
-        Ok(Stream::spawn(shape, blocks, stop, Some(PATIENCE + Duration::from_millis(400)), move |feed| {
+        let watchdog = Watchdog {
+            timeout: LONGEST_SILENCE + Duration::from_millis(400),
+            error: || RadioError::Silent.into(),
+        };
+        Ok(Stream::spawn(format, blocks, stop, Some(watchdog), move |feed| {
             let mut outbox = Outbox {
                 feed,
-                shape,
+                format,
                 block_bytes,
                 unmade: blocks,
                 filling: None,
                 held: Vec::new(),
                 lost: None,
             };
-            let mut clock = LossClock::new(shape.rate);
+            let mut clock = LossClock::new(format.rate);
             let end = read(&mut stream, mtu, &mut clock, &mut outbox, &flag);
             if clock.is_settling() {
                 // Its length will never be known, but nothing may be joined across it.
@@ -94,7 +100,7 @@ where
                 }
                 outbox.push(bytemuck::cast_slice(&buffer[..count.min(mtu)]), clock.is_settling());
             }
-            _ if last_heard.elapsed() > PATIENCE => return End::Failed(RadioError::Silent.into()),
+            _ if last_heard.elapsed() > LONGEST_SILENCE => return End::Failed(RadioError::Silent.into()),
             Err(ErrorCode::Overflow | ErrorCode::Corruption) => {
                 outbox.seal(clock.is_settling());
                 clock.note_overflow(started.elapsed());
@@ -109,7 +115,7 @@ where
 /// Gathers reads into blocks and sends them on.
 struct Outbox {
     feed: Feed,
-    shape: Shape,
+    format: SampleFormat,
     block_bytes: usize,
     /// Blocks that may yet be allocated. One is made only when none is spare, so memory follows the backlog.
     unmade: usize,
@@ -126,7 +132,7 @@ impl Outbox {
             std::mem::take(&mut self.held).into_iter().for_each(|block| self.send(block));
         }
         let Some(mut block) = self.filling.take().or_else(|| self.empty_block()) else {
-            return self.add_loss(Skip::Lost((bytes.len() / self.shape.sample_size()) as u64));
+            return self.add_loss(Skip::Lost((bytes.len() / self.format.sample_size()) as u64));
         };
         block.extend_from_slice(bytes);
         let full = block.len() >= self.block_bytes;

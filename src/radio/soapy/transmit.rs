@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use nfcscope::Complex32;
 use soapysdr::{ErrorCode, TxStream};
 
-use super::{PATIENCE, Radio, TIMEOUT_US, failed};
+use super::{Backend, LONGEST_SILENCE, TIMEOUT_US, failed};
+use crate::Complex32;
 use crate::radio::{RadioError, Setup};
 use crate::stream::Stop;
 
@@ -28,7 +28,7 @@ struct Burst<'a> {
     ended: bool,
 }
 
-impl Radio {
+impl Backend {
     /// Sends blocks whose components are within ±1. Returns the number of underflows, each a hole in the waveform.
     pub fn transmit(
         &self,
@@ -36,7 +36,7 @@ impl Radio {
         waveform: impl Iterator<Item = Vec<Complex32>>,
         stop: &Stop,
     ) -> Result<u32, RadioError> {
-        let mut stream = self.device.tx_stream(&[setup.channel]).map_err(failed("open a stream"))?;
+        let mut stream = self.device.tx_stream(&[setup.settings.channel]).map_err(failed("open a stream"))?;
         let mtu = stream.mtu().map_err(failed("open a stream"))?.clamp(1, 1 << 20);
         let silence = vec![Complex32::ZERO; mtu];
         stream.activate(None).map_err(failed("start transmitting"))?;
@@ -78,7 +78,7 @@ impl Burst<'_> {
                     self.written += count as u64;
                     last_taken = Instant::now();
                 }
-                _ if last_taken.elapsed() > PATIENCE => return Err(RadioError::Silent),
+                _ if last_taken.elapsed() > LONGEST_SILENCE => return Err(RadioError::Silent),
                 Err(error) if error.code == ErrorCode::Underflow => self.underflows += 1,
                 Err(error) if error.code != ErrorCode::Timeout => return Err(failed("transmit")(error)),
                 _ => {}

@@ -1,10 +1,11 @@
 //! Finds the format or rate with which samples that gave nothing do give frames.
 
-use nfcscope::capture::Format;
-use nfcscope::{BitRate, Encoding, Event, Layout, Receiver, SampleRate, Status};
 use nfcscope_dsp::mend;
 
-use crate::stream::Shape;
+use super::Advice;
+use crate::capture::Format;
+use crate::stream::SampleFormat;
+use crate::{BitRate, Encoding, Event, Layout, Receiver, SampleRate, Status};
 
 const ENCODINGS: [Encoding; 4] = [Encoding::I8, Encoding::U8, Encoding::I16, Encoding::F32];
 /// The rates that radios and their users prefer, in MS/s.
@@ -19,16 +20,16 @@ const WINDOW: usize = 2048;
 const CERTAIN: usize = 4;
 
 /// Advice, if another reading of `bytes` gives better frames. `is_raw` says that their encoding is only the user's word.
-pub fn suggest(bytes: &[u8], shape: Shape, is_raw: bool) -> Option<String> {
-    let encodings = std::iter::once(shape.encoding)
-        .chain(ENCODINGS.into_iter().filter(|&other| is_raw && other != shape.encoding));
+pub fn suggest(bytes: &[u8], format: SampleFormat, is_raw: bool) -> Option<Advice> {
+    let encodings = std::iter::once(format.encoding)
+        .chain(ENCODINGS.into_iter().filter(|&other| is_raw && other != format.encoding));
     let usual = USUAL_RATES.iter().map(|rate| rate * 1e6);
-    let rates = [1.0, 2.0, 0.5].map(|factor| factor * shape.rate.hz()).into_iter().chain(usual);
+    let rates = [1.0, 2.0, 0.5].map(|factor| factor * format.rate.hz()).into_iter().chain(usual);
     let (mut best, mut most) = (None, 0);
     for encoding in encodings {
-        let Some(values) = liveliest(bytes, encoding, shape.layout) else { continue };
+        let Some(values) = liveliest(bytes, encoding, format.layout) else { continue };
         for rate in rates.clone().filter_map(|hz| SampleRate::new(hz).ok()) {
-            let merits = merits(&values, rate, shape.layout);
+            let merits = merits(&values, rate, format.layout);
             if merits.iter().sum::<usize>() > most {
                 (best, most) = (Some((encoding, rate)), merits.iter().sum());
             }
@@ -37,14 +38,11 @@ pub fn suggest(bytes: &[u8], shape: Shape, is_raw: bool) -> Option<String> {
             }
         }
     }
-    let (encoding, rate) = best?;
-    let changes = [
-        (encoding != shape.encoding).then(|| format!("--input-format {}", Format::Raw(encoding))),
-        (rate != shape.rate).then(|| format!("--rate {}M", rate.hz() / 1e6)),
-    ];
-    let changes: Vec<String> = changes.into_iter().flatten().collect();
-    (!changes.is_empty())
-        .then(|| format!("read another way, these samples hold good frames; try {}", changes.join(" ")))
+    let (encoding, rate) = best.filter(|&best| best != (format.encoding, format.rate))?;
+    Some(Advice::Misread {
+        format: (encoding != format.encoding).then_some(Format::Raw(encoding)),
+        rate: (rate != format.rate).then_some(rate),
+    })
 }
 
 /// The values where the level changes most, unless that is much the same everywhere, as in noise or a bare carrier.

@@ -2,17 +2,52 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::path::PathBuf;
 
 use crossbeam_channel::Receiver as Inbox;
-use nfcscope::capture::{CaptureError, Writer};
-use nfcscope::{Event, Reception, Seconds, Skip};
 
-use crate::stream::Shape;
+use super::DecodeError;
+use crate::capture::{CaptureError, Description, Format, Writer};
+use crate::radio::Setup;
+use crate::stream::SampleFormat;
+use crate::{Event, Reception, Seconds, Skip};
 
 /// Signal kept on each side of an event: enough for the receiver to learn the noise floor again.
 const MARGIN: Seconds = Seconds(0.003);
 /// An event is known within this long of its start: the longest frame, and the receiver's delay.
-const VERDICT: Seconds = Seconds(0.6);
+const LATENCY: Seconds = Seconds(0.6);
+
+/// Where and how to save a radio's samples. The files are valid at every moment.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Recording {
+    /// Its extension names the format: `.sigmf-meta`, which gets an annotation for each frame, `.wav`, `.cs8`, `.cu8`,
+    /// `.cs16` or `.cf32`.
+    pub path: PathBuf,
+    /// Whether to keep only the stretches around frames and field changes, with their true times. It needs SigMF.
+    pub activity_only: bool,
+    /// Whether files that exist are replaced, rather than refused.
+    pub overwrite: bool,
+}
+
+impl Recording {
+    /// All of the samples, with no overwriting.
+    pub fn new(path: impl Into<PathBuf>) -> Self {
+        Self { path: path.into(), activity_only: false, overwrite: false }
+    }
+
+    /// The files that it writes, with the samples first, unless its options do not fit together.
+    pub fn files(&self) -> Result<Vec<PathBuf>, DecodeError> {
+        Ok(self.format()?.files(&self.path))
+    }
+
+    fn format(&self) -> Result<Format, DecodeError> {
+        match Format::from_path(&self.path).ok_or(DecodeError::RecordingFormat)? {
+            format if self.activity_only && format != Format::Sigmf => Err(DecodeError::NeedsSigmf),
+            format => Ok(format),
+        }
+    }
+}
 
 pub enum Task {
     Samples(Vec<u8>),
@@ -23,7 +58,7 @@ pub enum Task {
 
 pub struct Recorder {
     writer: Writer,
-    shape: Shape,
+    format: SampleFormat,
     activity_only: bool,
     /// Blocks that wait to learn whether they are wanted, each with the index of its first sample.
     waiting: VecDeque<(u64, Vec<u8>)>,
@@ -37,9 +72,19 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    pub fn new(writer: Writer, shape: Shape, activity_only: bool) -> Self {
+    pub fn create(recording: &Recording, setup: &Setup, format: SampleFormat) -> Result<Self, DecodeError> {
+        let &Recording { ref path, activity_only, overwrite } = recording;
+        let description = Description {
+            encoding: format.encoding,
+            centre: Some(setup.centre),
+            hardware: Some(setup.summary.clone()),
+            overwrite,
+            ..Description::new(setup.rate)
+        };
+        let writer =
+            Writer::create(path, recording.format()?, &description).map_err(DecodeError::Recording)?;
         let (waiting, wanted, unlabelled) = Default::default();
-        Self { writer, shape, activity_only, waiting, received: 0, written: 0, wanted, unlabelled }
+        Ok(Self { writer, format, activity_only, waiting, received: 0, written: 0, wanted, unlabelled })
     }
 
     /// Works until the tasks end, and hands each block that it is done with to `recycle`.
@@ -48,11 +93,11 @@ impl Recorder {
             match task {
                 Task::Samples(block) => {
                     let first = self.received;
-                    self.received += (block.len() / self.shape.sample_size()) as u64;
+                    self.received += (block.len() / self.format.sample_size()) as u64;
                     if self.activity_only {
                         // A copy waits, or the source would run out of blocks.
                         self.waiting.push_back((first, block.clone()));
-                        self.release(self.received.saturating_sub(self.index(VERDICT)))?;
+                        self.release(self.received.saturating_sub(self.index(LATENCY)))?;
                     } else {
                         self.write(first, &block)?;
                     }
@@ -75,7 +120,7 @@ impl Recorder {
     }
 
     fn index(&self, time: Seconds) -> u64 {
-        (time.0 * self.shape.rate.hz()).round() as u64
+        (time.0 * self.format.rate.hz()).round() as u64
     }
 
     fn note(&mut self, event: Event) {
@@ -95,7 +140,7 @@ impl Recorder {
 
     /// Writes the wanted parts of the waiting blocks that end by `index`.
     fn release(&mut self, index: u64) -> Result<(), CaptureError> {
-        let size = self.shape.sample_size() as u64;
+        let size = self.format.sample_size() as u64;
         while self.waiting.front().is_some_and(|(first, block)| first + block.len() as u64 / size <= index) {
             let Some((first, block)) = self.waiting.pop_front() else { break };
             let end = first + block.len() as u64 / size;
@@ -126,8 +171,8 @@ impl Recorder {
 
     fn write(&mut self, first: u64, samples: &[u8]) -> Result<(), CaptureError> {
         self.pass_over(first)?;
-        self.writer.write_stored(samples, self.shape.encoding)?;
-        self.written += (samples.len() / self.shape.sample_size()) as u64;
+        self.writer.write_stored(samples, self.format.encoding)?;
+        self.written += (samples.len() / self.format.sample_size()) as u64;
         self.label()
     }
 

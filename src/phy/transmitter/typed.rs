@@ -1,12 +1,36 @@
-//! Frames as they are typed on the command line: `TECH[KBPS]:[listener:]HEX[/BITS][:OPTION]...`, or a name.
+//! Frames as people type them: `TECH[KBPS]:[listener:]HEX[/BITS][:OPTION]...`, or a name.
 
 use std::error::Error;
 
-use nfcscope::report::parse_hex;
-use nfcscope::{Coding, Flaws, Frame, Seconds, Sender, Start, Tech, Transmission};
+use super::{Start, Transmission};
+use crate::text::{parse_hex, parse_percent, parse_time};
+use crate::{Coding, Flaws, Frame, Seconds, Sender, Tech};
 
-use super::parse_time;
-use nfcscope::text::parse_percent;
+/// Why some text is not a frame that can be sent.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum TypedFrameError {
+    /// It is neither a frame nor the name of one.
+    #[error("{FORM}")]
+    Form,
+    /// It has no bytes.
+    #[error("it has no data; {FORM}")]
+    NoData,
+    /// Some part of it is wrong. The text says what to give instead.
+    #[error("{0}")]
+    Wrong(String),
+}
+
+impl Transmission {
+    /// Reads a frame such as `A:3004`, `B212:listener:9000:badcrc` or `REQA`, and appends its CRC if it takes one.
+    ///
+    /// `command` is the last poller frame before it, which decides whether an NFC-A reply has a CRC.
+    pub fn parse(text: &str, command: Option<&Frame>) -> Result<Self, TypedFrameError> {
+        parse(text, command).map_err(|error| {
+            error.downcast().map_or_else(|other| TypedFrameError::Wrong(other.to_string()), |own| *own)
+        })
+    }
+}
 
 /// Poll commands by their NFC Forum and their ISO name.
 const NAMED: [(&[&str], &str); 11] = [
@@ -23,20 +47,22 @@ const NAMED: [(&[&str], &str); 11] = [
     (&["RESET_ID", "RESETID"], "MSIP:F00DFF000001000002"),
 ];
 
-const FORM: &str =
-    "write TECH[KBPS]:[listener:]HEX, such as A:3004, or a name such as REQA; see nfcscope synth --help";
+const FORM: &str = "write TECH[KBPS]:[listener:]HEX, such as A:3004, or a name such as REQA";
 
-/// Reads one typed frame. `command` is the last poller frame before it, which decides whether an
-/// NFC-A reply has a CRC.
-pub fn parse(text: &str, command: Option<&Frame>) -> Result<Transmission, Box<dyn Error>> {
+fn parse(text: &str, command: Option<&Frame>) -> Result<Transmission, Box<dyn Error>> {
     let mut words = text.split(':').map(str::trim);
     let head = words.next().unwrap_or_default();
     let named = NAMED.iter().find(|(names, _)| names.iter().any(|name| name.eq_ignore_ascii_case(head)));
     let mut words = named.map_or(head, |(_, spelt)| spelt).split(':').chain(words);
-    let letters = |mode: &str| if mode.to_ascii_uppercase().starts_with("MSIP") { 4 } else { 1 };
-    let (tech, kbps) = words.next().and_then(|mode| mode.split_at_checked(letters(mode))).ok_or(FORM)?;
+    let letters = |mode: &str| {
+        (2..=mode.len())
+            .rfind(|&len| mode.get(..len).is_some_and(|word| word.parse::<Tech>().is_ok()))
+            .unwrap_or(1)
+    };
+    let (tech, kbps) =
+        words.next().and_then(|mode| mode.split_at_checked(letters(mode))).ok_or(TypedFrameError::Form)?;
     if !(kbps.bytes().all(|digit| digit.is_ascii_digit()) && (text.contains(':') || named.is_some())) {
-        return Err(FORM.into());
+        return Err(TypedFrameError::Form.into());
     }
     let tech: Tech = tech.parse()?;
     let mut rate = if kbps.is_empty() { tech.base_rate() } else { kbps.parse()? };
@@ -107,21 +133,21 @@ fn takes_crc(frame: &Frame, command: Option<&Frame>) -> bool {
     frame.bits.is_multiple_of(8) && !frame.is_anticollision_command() && !answers_anticollision
 }
 
-fn append_crc(frame: &mut Frame, bits: Option<usize>) -> Result<(), String> {
+fn append_crc(frame: &mut Frame, bits: Option<usize>) -> Result<(), TypedFrameError> {
     let len = frame.data.len();
     if len == 0 {
-        return Err(format!("it has no data; {FORM}"));
+        return Err(TypedFrameError::NoData);
     }
     if bits.is_some_and(|bits| bits != 8 * len) {
-        return Err(format!(
+        return Err(TypedFrameError::Wrong(format!(
             "a CRC follows whole bytes, here {} bits; correct the count or add :nocrc",
             8 * len
-        ));
+        )));
     }
     if frame.tech == Tech::F && usize::from(frame.data[0]) != len {
-        return Err(format!(
+        return Err(TypedFrameError::Wrong(format!(
             "NFC-F data starts with LEN, which counts itself: {len:02X} here; correct it or add :nocrc"
-        ));
+        )));
     }
     frame.data = frame.tech.with_crc(frame.sender, &frame.data);
     frame.bits = 8 * frame.data.len();

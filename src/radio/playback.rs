@@ -1,17 +1,21 @@
-//! The samples that `transmit` sends, made ahead of the radio on a thread of their own.
+//! Sends frames or a capture. The samples are made ahead of the radio, on a thread of their own.
 
-use std::path::PathBuf;
+use std::thread;
 use std::time::Duration;
 
-use crossbeam_channel::Sender as Outbox;
-use nfcscope::capture::{Block, CaptureError, Format, Reader};
-use nfcscope::{Channel, Complex32, Hertz, Impairments, SampleRate, Script, Seconds, Transmitter};
+use crossbeam_channel::{Sender as Outbox, bounded};
 use nfcscope_dsp::{CarrierSearch, Mixer, Planar, Resampler, mend};
 
-use super::{Failure, input};
+use super::occupancy::avoid_collision;
+use super::{Direction, Radio, RadioError, Setup};
+use crate::capture::{Block, CaptureError, Reader};
+use crate::stream::Stop;
+use crate::{Band, Channel, Complex32, Hertz, Impairments, SampleRate, Script, Seconds, Transmitter};
 
+/// Seconds of waveform made ahead of the radio.
+const AHEAD: f64 = 0.25;
 /// Samples per block.
-pub const BLOCK: usize = 1 << 14;
+const BLOCK: usize = 1 << 14;
 /// The carrier's amplitude as a share of full scale, which leaves room for overshoot.
 pub const CARRIER: f32 = 0.8;
 /// The length of the filter that brings a capture to the radio's rate.
@@ -19,34 +23,95 @@ const FILTER_SPAN: usize = 16;
 /// Bare carrier on each side of the part of a script that repeats, so that the joins are seamless.
 pub const JOIN: f64 = 50e-6;
 
-pub enum Material {
+enum Material {
     Frames(Script),
-    Capture { path: PathBuf, format: Option<Format>, rate: Option<SampleRate> },
+    Capture(Box<dyn Fn() -> Result<Reader, CaptureError> + Send>),
 }
 
+/// What to send, and how often.
 pub struct Programme {
-    pub material: Material,
-    /// How many times to send it; 0 is for ever.
+    material: Material,
+    /// How many times to send it, or 0 for until it is stopped. The default is 1.
     pub repeat: u64,
-    /// The time between one sending and the next.
+    /// The time between one sending and the next. The default is 100 ms.
     pub interval: Duration,
+    /// Whether to listen first, and send nothing if another device's field is on. That is the default.
+    pub listens_first: bool,
+}
+
+impl Radio {
+    /// Sends `programme` as one unbroken burst, and leaves the transmitter off whatever happens.
+    ///
+    /// `setup` must be for transmitting. Returns the number of underflows, each of which is a hole in the waveform.
+    pub fn play(&self, programme: Programme, setup: &Setup, stop: &Stop) -> Result<u32, RadioError> {
+        setup.require(Direction::Transmit)?;
+        let band = programme.band();
+        if matches!(programme.material, Material::Frames(_)) && band != setup.settings.band {
+            let remedy = "configure it with the band of the frames";
+            return Err(RadioError::Cannot(
+                "send in another band than it is set up for".into(),
+                remedy.into(),
+            ));
+        }
+        band.check_rate(setup.rate)?;
+        let (rate, offset, listens_first) = (setup.rate, setup.offset, programme.listens_first);
+        let (to_radio, blocks) = bounded(((AHEAD * rate.hz()) as usize / BLOCK).clamp(4, 1024));
+        let producer = thread::spawn(move || programme.produce(rate, offset, to_radio));
+        if listens_first {
+            avoid_collision(self, setup)?;
+        }
+        // The wait for each block ends with a stop, in case the capture is a pipe that has stalled.
+        let next_block = || loop {
+            match blocks.recv_timeout(Duration::from_millis(50)) {
+                Err(error) if error.is_timeout() && !stop.is_requested() => {}
+                outcome => return outcome.ok(),
+            }
+        };
+        let underflows = self.0.transmit(setup, std::iter::from_fn(next_block), stop)?;
+        if !stop.is_requested() {
+            producer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        }
+        Ok(underflows)
+    }
 }
 
 /// Why making samples ends early.
 enum Halt {
     /// The radio takes no more.
     Unwanted,
-    Failed(Failure),
+    Failed(CaptureError),
 }
 
 impl Programme {
+    /// The frames of `script`. A Passive field stays up between repeats.
+    pub fn frames(script: Script) -> Self {
+        Self::of(Material::Frames(script))
+    }
+
+    /// A capture, with its carrier moved to the radio's. `open` is called for each sending.
+    pub fn capture(open: impl Fn() -> Result<Reader, CaptureError> + Send + 'static) -> Self {
+        Self::of(Material::Capture(Box::new(open)))
+    }
+
+    fn of(material: Material) -> Self {
+        Self { material, repeat: 1, interval: Duration::from_millis(100), listens_first: true }
+    }
+
+    /// The band to set the radio up for. A capture counts as NFC.
+    pub fn band(&self) -> Band {
+        match &self.material {
+            Material::Frames(script) => script.band(),
+            Material::Capture(_) => Band::Nfc,
+        }
+    }
+
     /// Sends blocks with the carrier at `offset`, until the programme ends or nobody takes them.
-    pub fn produce(
+    fn produce(
         &self,
         rate: SampleRate,
         offset: Hertz,
         blocks: Outbox<Vec<Complex32>>,
-    ) -> Result<(), Failure> {
+    ) -> Result<(), CaptureError> {
         let mut impairments = Impairments::default();
         impairments.offset = offset;
         let mut line = Line { rate, shift: Channel::new(rate, impairments), block: Vec::new(), blocks };
@@ -55,7 +120,7 @@ impl Programme {
             .into_iter()
             .try_for_each(|round| self.send_once(&mut line, round == 1, round == self.repeat));
         match outcome.and_then(|()| line.flush()) {
-            Err(Halt::Failed(failure)) => Err(failure),
+            Err(Halt::Failed(error)) => Err(error),
             Ok(()) | Err(Halt::Unwanted) => Ok(()),
         }
     }
@@ -80,23 +145,20 @@ impl Programme {
                         .map(|sample| sample * CARRIER),
                 )?;
             }
-            Material::Capture { path, format, rate } => {
-                let reader = input::reopen(path, *format, *rate).map_err(Halt::Failed)?;
-                play(reader, line, &|error| Halt::Failed(Failure::of_file(input::name(path), error)))?;
-            }
+            Material::Capture(open) => play(open().map_err(Halt::Failed)?, line)?,
         }
         line.send(std::iter::repeat_n(idle, if last { 0 } else { pause }))
     }
 }
 
 /// Plays a capture with its carrier moved to 0 Hz. As recorded it may be megahertz away, outside the band that NFC may use.
-fn play(mut reader: Reader, line: &mut Line, failure: &dyn Fn(CaptureError) -> Halt) -> Result<(), Halt> {
+fn play(mut reader: Reader, line: &mut Line) -> Result<(), Halt> {
     let (rate, channels) = (reader.rate(), reader.layout().channels());
     let (mut search, mut mixer) = (CarrierSearch::new(rate), Mixer::new(rate));
     let mut resamplers = [(); 2].map(|()| Resampler::new(rate, line.rate, FILTER_SPAN));
     let (mut bytes, mut values, len) = (Vec::new(), Vec::new(), search.block_len() * channels);
     loop {
-        let next = reader.read(&mut bytes).map_err(failure)?;
+        let next = reader.read(&mut bytes).map_err(Halt::Failed)?;
         if next == Block::Samples {
             reader.encoding().decode(&bytes, &mut values);
         }

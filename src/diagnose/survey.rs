@@ -1,59 +1,23 @@
-//! What the samples look like, for when they give no frames: carrier, noise, clipping and sidebands.
+//! Measures the carrier, the noise, clipping and sidebands.
 
-mod advice;
-mod mistake;
-mod plot;
-
-pub use advice::{Heard, advise};
-pub use mistake::suggest;
-use nfcscope::{Complex32, Hertz, Layout};
 use nfcscope_dsp::{CarrierSearch, Periodogram, mend};
-pub use plot::plot;
 
-use crate::radio::CARRIER;
-use crate::stream::Shape;
+use super::{Carrier, Diagnosis, Spectrum, decibels};
+use crate::stream::SampleFormat;
+use crate::{Band, Complex32, Hertz, Layout};
 
 /// Power over the noise in a bin that marks a line.
 const SIGNIFICANT: f32 = 30.0;
 /// How far from where it is expected a line is looked for.
 const REACH: Hertz = Hertz(12e3);
 /// The spacing of the lines in a command's spectrum.
-const BIT_RATE: f64 = CARRIER.0 / 128.0;
+const BIT_RATE: f64 = Band::Nfc.carrier().0 / 128.0;
 /// The subcarriers, as multiples of that.
 const SUBCARRIERS: [u32; 2] = [8, 4];
 
-/// A carrier as one segment shows it.
-#[derive(Debug, Clone, Copy)]
-pub struct Carrier {
-    pub offset: Hertz,
-    /// Its power in dB below full scale.
-    pub level_dbfs: f32,
-    /// Its power over the noise in the whole band, in dB.
-    pub cnr_db: f32,
-}
-
-/// What a survey has found so far.
-#[derive(Debug, Clone)]
-pub struct Findings {
-    pub shape: Shape,
-    /// The strongest carrier.
-    pub carrier: Option<Carrier>,
-    /// The carrier in the last block, if it had one.
-    pub latest: Option<Carrier>,
-    /// A line at 0 Hz that never moved: a DC spike, or a carrier that is tuned exactly.
-    pub still_line: Option<Carrier>,
-    /// The share of values at full scale, overall and in the last block.
-    pub clipping: f32,
-    pub latest_clipping: f32,
-    /// Whether the carrier was modulated at a poller's rates.
-    pub commands: bool,
-    /// Each subcarrier that came and went, with its greatest level relative to the carrier in dB.
-    pub subcarriers: Vec<(Hertz, f32)>,
-}
-
-/// Gathers [`Findings`] from blocks of 1 to 2 ms, which need not follow one another.
+/// Gathers a [`Diagnosis`] from blocks of 1 to 2 ms, which need not follow one another.
 pub struct Survey {
-    findings: Findings,
+    diagnosis: Diagnosis,
     search: CarrierSearch,
     spectrum: Periodogram,
     /// The values of the block being filled.
@@ -74,21 +38,23 @@ pub struct Survey {
 }
 
 impl Survey {
-    pub fn new(shape: Shape) -> Self {
-        let spectrum = Periodogram::new(shape.rate);
+    pub fn new(format: SampleFormat) -> Self {
+        let spectrum = Periodogram::new(format.rate);
         let bins = vec![0.0; spectrum.power().len()];
         Self {
-            findings: Findings {
-                shape,
+            diagnosis: Diagnosis {
+                format,
                 carrier: None,
-                latest: None,
+                latest_carrier: None,
                 still_line: None,
                 clipping: 0.0,
                 latest_clipping: 0.0,
-                commands: false,
+                is_modulated: false,
                 subcarriers: Vec::new(),
+                heard_poller: false,
+                heard_listener: false,
             },
-            search: CarrierSearch::new(shape.rate),
+            search: CarrierSearch::new(format.rate),
             spectrum,
             pending: Vec::new(),
             blocks: 0,
@@ -104,12 +70,12 @@ impl Survey {
 
     /// The bytes in a block.
     pub fn block_size(&self) -> usize {
-        self.search.block_len() * self.findings.shape.sample_size()
+        self.search.block_len() * self.diagnosis.format.sample_size()
     }
 
     /// Takes stored samples.
     pub fn process(&mut self, bytes: &[u8]) {
-        let Shape { encoding, layout, .. } = self.findings.shape;
+        let SampleFormat { encoding, layout, .. } = self.diagnosis.format;
         let mut pending = std::mem::take(&mut self.pending);
         encoding.decode(bytes, &mut pending);
         let len = self.search.block_len() * layout.channels();
@@ -124,7 +90,7 @@ impl Survey {
         self.previous = None;
     }
 
-    pub fn findings(&self) -> Findings {
+    pub fn diagnosis(&self) -> Diagnosis {
         // A spur is always there, and a reply is not.
         let seen = SUBCARRIERS
             .iter()
@@ -132,32 +98,35 @@ impl Survey {
             .filter(|&(_, (count, _))| count > 0 && 10 * count < 9 * self.lit);
         let subcarriers =
             seen.map(|(&multiple, (_, share))| (Hertz(BIT_RATE * f64::from(multiple)), decibels(share)));
-        Findings { subcarriers: subcarriers.collect(), ..self.findings.clone() }
+        Diagnosis { subcarriers: subcarriers.collect(), ..self.diagnosis.clone() }
     }
 
-    /// The mean and the greatest power in each bin, from the lowest frequency to the highest.
     /// There is none until a whole block has been seen.
-    pub fn spectrum(&self) -> Option<[Vec<f32>; 2]> {
+    pub fn spectrum(&self) -> Option<Spectrum> {
         let centred = |bins: &Vec<f32>| [&bins[bins.len() / 2..], &bins[..bins.len() / 2]].concat();
-        (self.blocks > 0).then(|| [&self.mean, &self.peak].map(centred))
+        (self.blocks > 0).then(|| Spectrum {
+            rate: self.diagnosis.format.rate,
+            mean: centred(&self.mean),
+            peak: centred(&self.peak),
+        })
     }
 
     fn examine(&mut self, values: &mut [f32]) {
-        let layout = self.findings.shape.layout;
+        let layout = self.diagnosis.format.layout;
         mend(values, layout.channels());
         self.blocks += 1;
         // Floats may go beyond 1 without harm.
         let clipped = values.iter().filter(|value| (0.99..=1.001).contains(&value.abs())).count();
-        self.findings.latest_clipping = clipped as f32 / values.len() as f32;
-        self.findings.clipping +=
-            (self.findings.latest_clipping - self.findings.clipping) / self.blocks as f32;
+        self.diagnosis.latest_clipping = clipped as f32 / values.len() as f32;
+        self.diagnosis.clipping +=
+            (self.diagnosis.latest_clipping - self.diagnosis.clipping) / self.blocks as f32;
 
         let samples = values
             .chunks(layout.channels())
             .map(|sample| Complex32::new(sample[0], *sample.get(1).unwrap_or(&0.0)));
         let samples: Vec<Complex32> = samples.collect();
         let tuning = self.search.process(&samples);
-        self.findings.latest = None;
+        self.diagnosis.latest_carrier = None;
         for segment in samples.chunks_exact(self.mean.len()) {
             self.spectrum.process(segment);
             self.segments += 1;
@@ -178,7 +147,7 @@ impl Survey {
         let line = Carrier { offset, level_dbfs: decibels(power), cnr_db: decibels(cnr) };
         let stronger =
             |best: Option<Carrier>| best.filter(|best| best.level_dbfs >= line.level_dbfs).or(Some(line));
-        let is_carrier = match self.findings.shape.layout {
+        let is_carrier = match self.diagnosis.format.layout {
             // The magnitude of noise has a mean too, 5.6 dB above its fluctuation.
             Layout::Envelope => line.cnr_db > 8.0,
             _ => self.search.found_carrier(),
@@ -186,15 +155,15 @@ impl Survey {
         if power < SIGNIFICANT * noise {
             return;
         } else if !is_carrier {
-            self.findings.still_line =
-                stronger(self.findings.still_line).filter(|_| self.findings.shape.layout == Layout::Iq);
+            self.diagnosis.still_line =
+                stronger(self.diagnosis.still_line).filter(|_| self.diagnosis.format.layout == Layout::Iq);
             return;
         }
-        (self.findings.carrier, self.findings.latest) =
-            (stronger(self.findings.carrier), stronger(self.findings.latest));
+        (self.diagnosis.carrier, self.diagnosis.latest_carrier) =
+            (stronger(self.diagnosis.carrier), stronger(self.diagnosis.latest_carrier));
         self.lit += 1;
 
-        let half_band = 0.5 * self.findings.shape.rate.hz();
+        let half_band = 0.5 * self.diagnosis.format.rate.hz();
         let strongest = |multiple: f64, reach: f64| {
             let sides = [-1.0, 1.0].map(|side| offset.0 + side * multiple * BIT_RATE);
             // The DC spike may sit on one side.
@@ -204,12 +173,11 @@ impl Survey {
         let sideband = |multiple: f64| strongest(multiple, 4e3);
         let least = (SIGNIFICANT * noise).max(1e-7 * power);
         // A field that switches has sidebands too, so they count only with a carrier before and after.
-
         let modulated =
             [0.25, 0.5, 1.0, 2.0].into_iter().any(|multiple| sideband(multiple) > least.max(1e-4 * power));
         let is_lit =
-            self.findings.carrier.is_some_and(|strongest| line.level_dbfs > strongest.level_dbfs - 10.0);
-        self.findings.commands |= is_lit && before == Some(true);
+            self.diagnosis.carrier.is_some_and(|strongest| line.level_dbfs > strongest.level_dbfs - 10.0);
+        self.diagnosis.is_modulated |= is_lit && before == Some(true);
         self.previous = is_lit.then_some(modulated && before.is_some());
         for (&multiple, (count, share)) in SUBCARRIERS.iter().zip(&mut self.sightings) {
             // A command's harmonics fall off smoothly, while a subcarrier stands above its neighbours.
@@ -221,8 +189,4 @@ impl Survey {
             }
         }
     }
-}
-
-fn decibels(power: f32) -> f32 {
-    10.0 * power.max(1e-20).log10()
 }

@@ -1,6 +1,6 @@
 //! Decodes one file on several threads, with the same events as a [`Receiver`](crate::Receiver) gives.
 //!
-//! This is the only part of the library that starts threads. All of them have ended when [`receive`] returns.
+//! A [`Decoder`](crate::Decoder) does this by itself. All the threads have ended when [`receive`] returns.
 
 use std::num::NonZeroUsize;
 use std::ops::{ControlFlow, Range};

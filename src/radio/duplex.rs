@@ -4,20 +4,20 @@
 //! from the moment at which the receiver hears our own command.
 
 use std::collections::VecDeque;
-use std::thread;
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver as Inbox, Sender as Outbox, TryRecvError};
-use nfcscope::activity::{Error, Medium, Wait};
-use nfcscope::{
-    Channel, Complex32, Event, Frame, Impairments, Receiver, Reception, SampleRate, Script, Seconds, Sender,
-    Start, Transmission, Transmitter,
-};
+use crossbeam_channel::{Receiver as Inbox, Sender as Outbox, TryRecvError, unbounded};
 
 use super::occupancy::{self, LISTEN};
-use super::waveform::{CARRIER, JOIN};
-use crate::radio::Setup;
-use crate::stream::{Chunk, End, Stream};
+use super::playback::{CARRIER, JOIN};
+use super::{Direction, Radio, RadioError, Setup};
+use crate::activity::{Error, Medium, Wait};
+use crate::stream::{Chunk, End, Stop, Stream};
+use crate::{
+    Band, Channel, Complex32, Event, Frame, Impairments, Receiver, Reception, SampleRate, Script, Seconds,
+    Sender, Start, Transmission, Transmitter,
+};
 
 /// Seconds of waveform in each write.
 const BLOCK: f64 = 0.002;
@@ -27,14 +27,14 @@ const REPORTING: f64 = 0.08;
 const TRANSIT: f64 = 0.5;
 
 /// What the transmitter is to send next. After its last order it holds the level.
-pub enum Order {
+enum Order {
     Level(f32, Seconds),
     Samples(Vec<Complex32>),
 }
 
 /// The transmitter's blocks, until the orders end. They are made only `lead` ahead of the clock, since a
 /// driver would take seconds of carrier and every command would queue behind that.
-pub fn waveform(
+fn waveform(
     first: Order,
     orders: Inbox<Order>,
     setup: &Setup,
@@ -71,12 +71,39 @@ fn samples(rate: SampleRate, seconds: f64) -> usize {
     (seconds * rate.hz()).ceil() as usize
 }
 
+/// How a [`Duplex`] uses its radios.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct DuplexOptions {
+    /// How much carrier to keep queued for the transmitter, up to [`Self::LONGEST_LEAD`]. More is slower, and safer
+    /// from underflows. The default is 60 ms.
+    pub lead: Duration,
+    /// Whether to listen for another device's field before raising one. That is the default.
+    pub listens_first: bool,
+}
+
+impl DuplexOptions {
+    /// A longer lead counts as this.
+    pub const LONGEST_LEAD: Duration = Duration::from_secs(2);
+}
+
+impl Default for DuplexOptions {
+    fn default() -> Self {
+        Self { lead: Duration::from_millis(60), listens_first: true }
+    }
+}
+
+/// A [`Medium`] for a poller in Passive NFC, made of one full-duplex radio or of two radios.
+///
+/// The transmitter is off until the first carrier, and again once this has been finished or dropped.
 pub struct Duplex {
-    orders: Outbox<Order>,
+    /// The transmitter's orders and its thread, until it is switched off.
+    transmitter: Option<(Outbox<Order>, Transmitting)>,
     transmit_rate: SampleRate,
     /// The longest that an order takes to come back through the receiver, in seconds.
     latency: f64,
     stream: Stream,
+    /// The receiver's.
     setup: Setup,
     receiver: Receiver,
     /// The last block's values, and the samples up to its end.
@@ -87,31 +114,58 @@ pub struct Duplex {
     has_heard_itself: bool,
 }
 
+/// A thread that ends with its number of underflows.
+type Transmitting = JoinHandle<Result<u32, RadioError>>;
+
 impl Duplex {
-    /// `setup` is the receiver's.
+    /// Starts receiving. `radio` transmits as `sending` says, and `second`, or else the same radio, receives as `hearing`
+    /// says. After a request to `stop`, the medium fails.
     pub fn new(
-        orders: Outbox<Order>,
-        transmit_rate: SampleRate,
-        lead: Duration,
-        stream: Stream,
-        setup: Setup,
-        listens_first: bool,
-    ) -> Self {
-        let (receiver, latency) =
-            (Receiver::new(setup.rate, stream.shape.layout), lead.as_secs_f64() + TRANSIT);
-        Self {
-            orders,
-            transmit_rate,
-            latency,
+        radio: &Radio,
+        sending: &Setup,
+        second: Option<&Radio>,
+        hearing: &Setup,
+        options: DuplexOptions,
+        stop: &Stop,
+    ) -> Result<Self, RadioError> {
+        sending.require(Direction::Transmit)?;
+        if second.is_none() && !radio.is_full_duplex(sending.settings.channel) {
+            return Err(RadioError::HalfDuplex);
+        }
+        let (stream, lead) =
+            (second.unwrap_or(radio).receive(hearing, stop)?, options.lead.min(DuplexOptions::LONGEST_LEAD));
+        let ((orders, inbox), transmitter, setup) = (unbounded(), radio.clone(), sending.clone());
+        // A transmitter leaks some carrier even when it sends zeros, so it stays off until the field is known to be free.
+        let thread = thread::spawn(move || match inbox.recv() {
+            Ok(first) => {
+                transmitter.0.transmit(&setup, waveform(first, inbox, &setup, lead), &Stop::default())
+            }
+            Err(_) => Ok(0),
+        });
+        Ok(Self {
+            transmitter: Some((orders, thread)),
+            transmit_rate: sending.rate,
+            latency: lead.as_secs_f64() + TRANSIT,
+            receiver: Receiver::new(hearing.rate, stream.format.layout),
             stream,
-            setup,
-            receiver,
+            setup: hearing.clone(),
             values: Vec::new(),
             received: 0,
             is_on: false,
-            listens_first,
+            listens_first: options.listens_first,
             has_heard_itself: false,
-        }
+        })
+    }
+
+    /// Switches the transmitter off. Returns the number of underflows, each of which broke the carrier.
+    pub fn finish(mut self) -> Result<u32, RadioError> {
+        self.switch_off().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
+
+    fn switch_off(&mut self) -> thread::Result<Result<u32, RadioError>> {
+        let Some((orders, thread)) = self.transmitter.take() else { return Ok(Ok(0)) };
+        drop(orders);
+        thread.join()
     }
 
     fn now(&self) -> f64 {
@@ -119,14 +173,15 @@ impl Duplex {
     }
 
     fn order(&self, order: Order) -> Result<(), Error> {
-        self.orders.send(order).map_err(|_| Error::Medium("the transmitter has stopped".into()))
+        let sent = self.transmitter.as_ref().and_then(|(orders, _)| orders.send(order).ok());
+        sent.ok_or_else(|| Error::Medium("the transmitter has stopped".into()))
     }
 
     fn listen(&mut self) -> Result<Vec<Event>, Error> {
         self.values.clear();
         match self.stream.next() {
             Ok(Chunk::Samples(block)) => {
-                self.stream.shape.encoding.decode(&block, &mut self.values);
+                self.stream.format.encoding.decode(&block, &mut self.values);
                 self.stream.recycler()(block);
                 self.received += self.values.len() as u64 / 2;
                 Ok(self.receiver.process(&self.values))
@@ -138,6 +193,12 @@ impl Duplex {
             Err(End::Failed(error)) => Err(Error::Medium(error)),
             Err(_) => Err(Error::Medium("interrupted; the transmitter is off".into())),
         }
+    }
+}
+
+impl Drop for Duplex {
+    fn drop(&mut self) {
+        drop(self.switch_off());
     }
 }
 
@@ -165,6 +226,11 @@ impl Medium for Duplex {
     }
 
     fn exchange(&mut self, command: &Frame, wait: Wait) -> Result<Vec<Reception>, Error> {
+        if command.active || command.tech.band() != Band::Nfc {
+            return Err(Error::Unusable(
+                "radios poll in Passive NFC only; simulate Active mode and MSIP-1".into(),
+            ));
+        }
         // This early, the field is on from the first sample. The part before the frame lets the filter settle.
         let (mut transmission, mut script) = (Transmission::from(command.clone()), Script::default());
         transmission.start = Start::At(Seconds(2.0 * JOIN));
@@ -173,8 +239,8 @@ impl Medium for Duplex {
         let waveform = Transmitter::new(script, self.transmit_rate).flatten().take(to).skip(from);
         self.order(Order::Samples(waveform.map(|sample| sample * CARRIER).collect()))?;
 
-        let patience = wait.time().0 + REPORTING;
-        let (sent, mut deadline) = (self.now(), self.now() + self.latency + end + patience);
+        let timeout = wait.time().0 + REPORTING;
+        let (sent, mut deadline) = (self.now(), self.now() + self.latency + end + timeout);
         let mut replies: Vec<Reception> = Vec::new();
         while self.now() < deadline && (replies.is_empty() || matches!(wait, Wait::Slots(_))) {
             for event in self.listen()? {
@@ -182,17 +248,14 @@ impl Medium for Duplex {
                     Event::Frame(heard) if heard.start.0 < sent || heard.frame.tech != command.tech => {}
                     Event::Frame(heard) if heard.frame.sender == Sender::Listener => replies.push(heard),
                     Event::Frame(echo) if replies.is_empty() => {
-                        (deadline, self.has_heard_itself) = (echo.end.0 + patience, true)
+                        (deadline, self.has_heard_itself) = (echo.end.0 + timeout, true)
                     }
                     _ => {}
                 }
             }
         }
         if !self.has_heard_itself && replies.is_empty() {
-            let remedy = "put its coil beside the transmitter's, raise --gain, or change --rx-gain";
-            return Err(Error::Medium(
-                format!("the receiver does not hear our own command; {remedy}").into(),
-            ));
+            return Err(Error::Medium(RadioError::NoEcho.into()));
         }
         Ok(replies)
     }

@@ -1,0 +1,51 @@
+//! The lines that follow an input's records.
+
+use nfcscope::pipeline::{Conclusion, Counts, ShapeRange};
+use nfcscope::report::describe_devices;
+
+use super::console::{say, warn};
+use super::count;
+use super::hints::Hinted;
+use super::output::Show;
+
+pub fn print(Conclusion { counts, devices, signal, advice, .. }: &Conclusion, show: Show) {
+    if let Some(values @ 1..) = signal.as_ref().map(|signal| signal.unusable_values) {
+        warn(&format!(
+            "replaced {values} values that were NaN, infinite or huge; if that is many, check --input-format"
+        ));
+    }
+    let &Counts { ok, encrypted, damaged, repaired, gaps, lost_samples, violations, .. } = counts;
+    let frames = match counts.frames() {
+        0 => "no frames".to_owned(),
+        total => format!("{} ({ok} ok, {encrypted} encrypted, {damaged} damaged)", count(total, "frame")),
+    };
+    let signal = signal.as_ref().map(|signal| format!(" in {:.4} s of signal", signal.duration.0));
+    let lost = (gaps > 0).then(|| format!("; {lost_samples} samples lost in {}", count(gaps, "gap")));
+    say(&format!("{frames}{}{}", signal.unwrap_or_default(), lost.unwrap_or_default()));
+    if repaired > 0 {
+        say(&format!("  {} repaired by the CRC; --no-repair shows what was heard", count(repaired, "frame")));
+    }
+    describe_devices(devices).iter().for_each(|line| say(&format!("  {line}")));
+    if show == Show::Findings {
+        print_shapes(counts.shapes.clone());
+    }
+    advice.iter().for_each(|advice| say(&format!("hint: {}", advice.hinted())));
+    if show != Show::Conversation {
+        say(&if violations == 0 { "no violations".to_owned() } else { count(violations, "violation") });
+    }
+}
+
+fn print_shapes(mut ranges: Vec<ShapeRange>) {
+    let mode = |range: &ShapeRange| format!("{} {} {}", range.tech.name(), range.sender, range.rate);
+    ranges.sort_by_key(|range| (mode(range), range.lowest.quantity));
+    for range @ ShapeRange { lowest, highest, .. } in &ranges {
+        let (quantity, uncertainty) = (lowest.quantity, lowest.uncertainty.max(highest.uncertainty));
+        say(&format!(
+            "  {:18} {quantity:16} {:6.2} to {:6.2} ± {uncertainty:5.2} {}",
+            mode(range),
+            lowest.value,
+            highest.value,
+            quantity.unit()
+        ));
+    }
+}

@@ -1,0 +1,222 @@
+//! Takes events through the analyzer and the filter, on the caller's thread.
+
+use std::collections::VecDeque;
+use std::path::Path;
+use std::vec::IntoIter;
+
+use super::worker::{Job, Received, Samples, Update, Worker};
+use super::{Conclusion, Counts, DecodeError, DecoderBuilder, Ending, Filter};
+use crate::analyzer::{Analyzer, Record, Summary};
+use crate::diagnose::Diagnosis;
+use crate::radio::{Direction, Radio, Settings};
+use crate::stream::Stop;
+use crate::trace::ReadError;
+use crate::{Event, Seconds};
+
+/// A trace's events that are analysed at a time.
+const BATCH: usize = 256;
+
+/// The records of a file, a stream of samples or a live radio, as `nfcscope decode` and `nfcscope sniff` give them.
+///
+/// It is an iterator. If the input fails on the way, the records before that come first and the error last.
+/// [`finish`](Self::finish) then says who took part and whether the file was whole. Dropping it ends its threads,
+/// completes a recording and stops the radio.
+///
+/// ```
+/// use nfcscope::{Decoder, Record};
+///
+/// let records: Vec<Record> = Decoder::open("captures/synthesised-nfc-a.wav")?.collect::<Result<_, _>>()?;
+/// assert!(matches!(&records[1], Record::Frame(_, Some(meaning)) if meaning.name == "SENS_REQ"));
+/// # Ok::<(), nfcscope::DecodeError>(())
+/// ```
+pub struct Decoder {
+    stage: Stage,
+    analyzer: Analyzer,
+    filter: Filter,
+    wants_findings: bool,
+    stop: Stop,
+    /// Records that the iterator has yet to yield.
+    ready: VecDeque<Record>,
+    remarks: Vec<String>,
+    progress: Progress,
+    counts: Counts,
+    error: Option<DecodeError>,
+}
+
+/// How far the samples have been decoded. It is brought up to date several times in each second of signal.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The signal so far.
+    pub reached: Seconds,
+    /// About how much there is in all, if the input is a file of samples.
+    pub total: Option<Seconds>,
+    /// What the samples look like so far. A file that is shared among threads has none.
+    pub diagnosis: Option<Diagnosis>,
+}
+
+pub(super) enum Stage {
+    /// The receiver is not started until a record is asked for.
+    Waiting(Box<(Job, Samples)>),
+    Running(Worker),
+    /// A trace's events, and why the rest of it could not be read.
+    Trace(IntoIter<Event>, Option<ReadError>),
+    Ended(Ending, Summary, Option<Box<Received>>),
+}
+
+impl Decoder {
+    /// Opens a file of samples or of frames with the default options.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, DecodeError> {
+        Self::builder().open(path)
+    }
+
+    /// Sniffs with the first radio that matches SoapySDR `arguments`, such as `driver=hackrf`, at its default settings.
+    pub fn sniff(arguments: &str) -> Result<Self, DecodeError> {
+        let radio = Radio::open(arguments)?;
+        let setup = radio.configure(Direction::Receive, &Settings::default())?;
+        Self::builder().radio(radio, &setup)
+    }
+
+    /// For other options and other inputs.
+    pub fn builder() -> DecoderBuilder {
+        DecoderBuilder::default()
+    }
+
+    pub(super) fn new(
+        stage: Stage,
+        analyzer: Analyzer,
+        filter: Filter,
+        wants_findings: bool,
+        stop: Stop,
+    ) -> Self {
+        let (ready, remarks, progress, counts) = Default::default();
+        Self { stage, analyzer, filter, wants_findings, stop, ready, remarks, progress, counts, error: None }
+    }
+
+    pub(super) fn of_file(mut self, remarks: Vec<String>, total: Option<Seconds>) -> Self {
+        (self.remarks, self.progress.total) = (remarks, total);
+        self
+    }
+
+    /// What was inferred about the input rather than given or recorded, in words for its user.
+    pub fn remarks(&self) -> &[String] {
+        &self.remarks
+    }
+
+    /// How far the samples have been decoded.
+    pub fn progress(&self) -> &Progress {
+        &self.progress
+    }
+
+    /// The records so far, counted.
+    pub fn counts(&self) -> &Counts {
+        &self.counts
+    }
+
+    /// Waits until there are records or there is [progress](Self::progress), and returns `None` at the end.
+    ///
+    /// This is the other way to take the records, for a program that shows progress or writes them to a file. Each group
+    /// is an event's own record and those that follow from it, as [`Writer::write`](crate::report::Writer::write) takes
+    /// them. There may be no group. An error is left for [`finish`](Self::finish).
+    pub fn next_batch(&mut self) -> Option<Vec<Vec<Record>>> {
+        if !self.ready.is_empty() {
+            return Some(vec![self.ready.drain(..).collect()]);
+        }
+        let groups = match self.next_events() {
+            Some(events) => events.into_iter().map(|event| self.analyzer.process(event)).collect(),
+            None => vec![self.end()?],
+        };
+        Some(groups.into_iter().filter_map(|group| self.select(group)).collect())
+    }
+
+    /// Stops if the input has not ended, and says what was heard. Records that were not taken are counted and dropped.
+    pub fn finish(mut self) -> Conclusion {
+        if !matches!(self.stage, Stage::Ended(..)) {
+            self.stop.request();
+            while self.next_batch().is_some() {}
+        }
+        let Stage::Ended(ending, devices, received) = self.stage else {
+            unreachable!("every batch has been taken")
+        };
+        let (signal, advice) = received.map(|received| received.conclude(&self.stop)).unzip();
+        Conclusion {
+            ending,
+            error: self.error,
+            counts: self.counts,
+            devices,
+            signal,
+            advice: advice.unwrap_or_default(),
+        }
+    }
+
+    fn next_events(&mut self) -> Option<Vec<Event>> {
+        match &mut self.stage {
+            Stage::Waiting(_) => {
+                if let Stage::Waiting(work) = self.take_stage() {
+                    self.stage = Stage::Running(Worker::spawn(work.0, work.1));
+                }
+                self.next_events()
+            }
+            Stage::Running(worker) => Some(match worker.next()? {
+                Update::Events(events) => events,
+                Update::Progress(reached, diagnosis) => {
+                    (self.progress.reached, self.progress.diagnosis) =
+                        (reached, diagnosis.map(|boxed| *boxed));
+                    Vec::new()
+                }
+            }),
+            Stage::Trace(events, _) => {
+                (events.len() > 0 && !self.stop.is_requested()).then(|| events.take(BATCH).collect())
+            }
+            Stage::Ended(..) => None,
+        }
+    }
+
+    fn take_stage(&mut self) -> Stage {
+        std::mem::replace(&mut self.stage, Stage::Ended(Ending::Stopped, Summary::default(), None))
+    }
+
+    /// Notes that the events have ended, and returns the messages that are still incomplete. It does so once.
+    fn end(&mut self) -> Option<Vec<Record>> {
+        let (outcome, received) = match self.take_stage() {
+            Stage::Running(worker) => {
+                let (outcome, received) = worker.join();
+                self.progress.reached = received.duration;
+                (outcome, Some(Box::new(received)))
+            }
+            Stage::Trace(events, _) if events.len() > 0 => (Ok(Ending::Stopped), None),
+            Stage::Trace(_, None) => (Ok(Ending::Complete), None),
+            Stage::Trace(_, Some(ReadError::CutShort)) => (Ok(Ending::CutShort), None),
+            Stage::Trace(_, Some(error)) => (Err(error.into()), None),
+            stage @ (Stage::Waiting(_) | Stage::Ended(..)) => {
+                self.stage = stage;
+                return None;
+            }
+        };
+        let (incomplete, devices) = std::mem::take(&mut self.analyzer).finish();
+        self.stage = Stage::Ended(*outcome.as_ref().unwrap_or(&Ending::Failed), devices, received);
+        self.error = outcome.err();
+        Some(incomplete)
+    }
+
+    /// The records that follow from an event stand or fall with it.
+    fn select(&mut self, mut group: Vec<Record>) -> Option<Vec<Record>> {
+        self.filter.accepts(group.first()?).then(|| {
+            group.retain(|record| self.wants_findings || !matches!(record, Record::Finding(_)));
+            group.iter().for_each(|record| self.counts.add(record));
+            group
+        })
+    }
+}
+
+impl Iterator for Decoder {
+    type Item = Result<Record, DecodeError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        while self.ready.is_empty() {
+            let Some(groups) = self.next_batch() else { return self.error.take().map(Err) };
+            self.ready.extend(groups.into_iter().flatten());
+        }
+        self.ready.pop_front().map(Ok)
+    }
+}

@@ -1,0 +1,78 @@
+//! Tells samples from frames, and reads a file of frames.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+use std::str::FromStr;
+
+use super::DecodeError;
+use crate::UnknownWord;
+use crate::capture::{self, CaptureError};
+use crate::trace::{Source, Trace};
+
+/// The largest file of frames in bytes: days of traffic.
+const LARGEST_TRACE: u64 = 4 << 30;
+
+/// Any format that a [`Decoder`](crate::Decoder) reads.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum InputFormat {
+    /// A capture.
+    Samples(capture::Format),
+    /// A trace.
+    Frames(Source),
+}
+
+impl From<capture::Format> for InputFormat {
+    fn from(format: capture::Format) -> Self {
+        Self::Samples(format)
+    }
+}
+
+impl From<Source> for InputFormat {
+    fn from(source: Source) -> Self {
+        Self::Frames(source)
+    }
+}
+
+impl FromStr for InputFormat {
+    type Err = UnknownWord;
+
+    /// Reads the names of [`capture::Format`] and of [`Source`].
+    fn from_str(name: &str) -> Result<Self, UnknownWord> {
+        let format = name.parse().map(Self::Samples).ok().or(name.parse().map(Self::Frames).ok());
+        format.ok_or_else(|| {
+            UnknownWord::new(
+                name,
+                "a format; use cs8, cu8, cs16, cf32, rs8, ru8, rs16, rf32, wav, sigmf, csv, jsonl, pcap or pm3",
+            )
+        })
+    }
+}
+
+/// The kind of trace at `path`. A file that cannot be opened is taken for samples, whose reader reports why.
+pub fn trace_at(path: &Path) -> Option<Source> {
+    let mut start = Vec::new();
+    if path.is_file() && capture::Format::from_path(path).is_none() {
+        let _ = File::open(path).and_then(|file| file.take(4).read_to_end(&mut start));
+    }
+    Source::detect(path, &start)
+}
+
+/// Reads a trace of about `len` bytes, if that is known. It fails only if nothing can be had from it.
+pub fn read_trace(input: impl Read, len: Option<u64>, source: Source) -> Result<Trace, DecodeError> {
+    let mut bytes = Vec::new();
+    if len > Some(LARGEST_TRACE)
+        || input.take(LARGEST_TRACE + 1).read_to_end(&mut bytes).map_err(CaptureError::Io)? as u64
+            > LARGEST_TRACE
+    {
+        return Err(DecodeError::TooLarge(LARGEST_TRACE));
+    } else if bytes.is_empty() {
+        return Err(CaptureError::Empty.into());
+    }
+    let mut trace = source.read(&bytes);
+    match trace.error.take_if(|_| trace.events.is_empty()) {
+        Some(error) => Err(error.into()),
+        None => Ok(trace),
+    }
+}

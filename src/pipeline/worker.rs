@@ -1,0 +1,242 @@
+//! Takes samples through the receiver. The source, the receiver and the recorder each have a thread, and bounded
+//! channels join them to each other and to the decoder.
+
+use std::num::NonZeroUsize;
+use std::ops::ControlFlow;
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use crossbeam_channel::{Receiver as Inbox, Sender as Outbox, bounded, never};
+
+use super::recorder::{Recorder, Task};
+use super::{DecodeError, Ending, Signal, parallel};
+use crate::capture::{Block, Reader};
+use crate::diagnose::{Advice, Coverage, Diagnosis, Monitor};
+use crate::stream::{Chunk, End, SampleFormat, Stop, Stream};
+use crate::{Band, Details, Event, Layout, Receiver, Seconds};
+
+/// Updates that may wait for a slow reader before the receiver waits too. A radio gets minutes of busy traffic, and
+/// anything else can wait.
+const LIVE_UPDATES: usize = 8192;
+const FILE_UPDATES: usize = 8;
+/// Seconds of signal between reports of progress.
+const PROGRESS_EVERY: f64 = 0.25;
+/// The most threads by default, which keeps a file within 64 MB. For I/Q more would only wait for the carrier search.
+const MOST_THREADS: usize = 8;
+const MOST_IQ_THREADS: usize = 4;
+
+pub enum Samples {
+    File(Box<Reader>),
+    Memory(Stream),
+    Radio(Stream, Option<Box<Recorder>>),
+}
+
+/// How to receive them.
+pub struct Job {
+    pub band: Band,
+    pub receiver: Receiver,
+    pub details: Details,
+    pub threads: Option<NonZeroUsize>,
+    pub duration: Option<Duration>,
+    pub coverage: Coverage,
+    pub stop: Stop,
+}
+
+pub enum Update {
+    Events(Vec<Event>),
+    /// The signal so far, and what it looks like.
+    Progress(Seconds, Option<Box<Diagnosis>>),
+}
+
+/// What is known of the samples after the last.
+pub struct Received {
+    pub duration: Seconds,
+    unusable_values: u64,
+    band: Band,
+    monitor: Monitor,
+    /// The file, if threads decoded it and the monitor has seen none of it.
+    unmonitored: Option<Reader>,
+}
+
+type Outcome = (Result<Ending, DecodeError>, Received);
+
+/// The receiver's thread. Dropping it stops that, and waits for it.
+pub struct Worker {
+    updates: Inbox<Update>,
+    thread: Option<JoinHandle<Outcome>>,
+    stop: Stop,
+}
+
+impl Worker {
+    pub fn spawn(job: Job, samples: Samples) -> Self {
+        let (output, updates) =
+            bounded(if matches!(samples, Samples::Radio(..)) { LIVE_UPDATES } else { FILE_UPDATES });
+        let stop = job.stop.clone();
+        let thread = thread::spawn(move || match samples {
+            Samples::File(reader) => job.file(*reader, &output),
+            Samples::Memory(stream) => job.stream(stream, None, &output),
+            Samples::Radio(stream, recorder) => job.stream(stream, recorder, &output),
+        });
+        Self { updates, thread: Some(thread), stop }
+    }
+
+    /// Waits for the next update, unless the work is over.
+    pub fn next(&self) -> Option<Update> {
+        self.updates.recv().ok()
+    }
+
+    /// After the last update.
+    pub fn join(mut self) -> Outcome {
+        let thread = self.thread.take().expect("only joining takes the thread");
+        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        if let Some(thread) = self.thread.take() {
+            self.stop.request();
+            // With nobody to take them, updates no longer hold the thread up.
+            self.updates = never();
+            drop(thread.join());
+        }
+    }
+}
+
+impl Job {
+    fn file(self, reader: Reader, output: &Outbox<Update>) -> Outcome {
+        let mut monitor = Monitor::new(SampleFormat::of(&reader), self.coverage);
+        let take = |events: Vec<Event>, reached| {
+            monitor.events(&events);
+            let _ = output.send(Update::Events(events));
+            let _ = output.try_send(Update::Progress(reached, None));
+            if self.stop.is_requested() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        let shared = self
+            .threads_for(&reader)
+            .and_then(|threads| parallel::receive(&reader, self.details, threads, take));
+        let Some(parallel::Outcome { duration, unusable_values, was_cut_short, error }) = shared else {
+            let stream = Stream::of_file(reader, &self.stop);
+            return self.stream(stream, None, output);
+        };
+        let ending = match error {
+            Some(error) => Err(error.into()),
+            None if Some(duration) < reader.duration() => Ok(Ending::Stopped),
+            None if was_cut_short => Ok(Ending::CutShort),
+            None => Ok(Ending::Complete),
+        };
+        (ending, Received { duration, unusable_values, band: self.band, monitor, unmonitored: Some(reader) })
+    }
+
+    /// How many threads are to share a file, if more than one can.
+    fn threads_for(&self, reader: &Reader) -> Option<NonZeroUsize> {
+        let most = if reader.layout() == Layout::Iq { MOST_IQ_THREADS } else { MOST_THREADS };
+        let by_default = || NonZeroUsize::new(thread::available_parallelism().ok()?.get().min(most));
+        let can_share = self.band == Band::Nfc && self.duration.is_none() && self.coverage != Coverage::Full;
+        self.threads.or_else(by_default).filter(|threads| can_share && threads.get() > 1)
+    }
+
+    /// If the recorder fails, the receiver finishes what it has been given.
+    fn stream(self, mut stream: Stream, recorder: Option<Box<Recorder>>, output: &Outbox<Update>) -> Outcome {
+        self.duration.into_iter().for_each(|duration| stream.limit(duration));
+        let (to_recorder, tasks) = bounded(if recorder.is_some() { LIVE_UPDATES } else { 0 });
+        let (recycle, stop) = (stream.recycler(), self.stop.clone());
+        let recording = recorder.map(|recorder| {
+            thread::spawn(move || recorder.run(tasks, recycle).inspect_err(|_| stop.request()))
+        });
+        let monitor = Monitor::new(stream.format, self.coverage);
+        let mut outlets = Outlets { monitor, output, recorder: recording.as_ref().map(|_| to_recorder) };
+        let (end, unusable_values) = outlets.receive(stream, self.receiver);
+
+        let Outlets { monitor, recorder: last_task, .. } = outlets;
+        drop(last_task);
+        let recorded = recording
+            .map_or(Ok(()), |thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        let ending = recorded.map_err(DecodeError::Recording).and(match end {
+            End::Complete => Ok(Ending::Complete),
+            End::CutShort => Ok(Ending::CutShort),
+            End::Stopped => Ok(Ending::Stopped),
+            End::Failed(error) => Err(DecodeError::of_source(error)),
+        });
+        (
+            ending,
+            Received {
+                duration: monitor.now(),
+                unusable_values,
+                band: self.band,
+                monitor,
+                unmonitored: None,
+            },
+        )
+    }
+}
+
+/// Where samples and events go from the receiver. A send fails only when the other stage has gone, and that has said why.
+struct Outlets<'a> {
+    monitor: Monitor,
+    output: &'a Outbox<Update>,
+    recorder: Option<Outbox<Task>>,
+}
+
+impl Outlets<'_> {
+    /// Returns why the stream ended, and how many of its values were unusable.
+    fn receive(&mut self, mut stream: Stream, mut receiver: Receiver) -> (End, u64) {
+        let (recycle, mut next_report) = (stream.recycler(), 0.0);
+        let end = loop {
+            match stream.next() {
+                Ok(Chunk::Samples(block)) => {
+                    let events = receiver.process_stored(stream.format.encoding, &block);
+                    self.monitor.samples(&block);
+                    match &self.recorder {
+                        Some(recorder) => drop(recorder.send(Task::Samples(block))),
+                        None => recycle(block),
+                    }
+                    self.publish(events);
+                }
+                Ok(Chunk::Skip(skip)) => {
+                    self.publish(receiver.skip(skip));
+                    self.monitor.skip(skip);
+                    self.recorder.iter().for_each(|recorder| drop(recorder.send(Task::Skip(skip))));
+                }
+                Err(end) => break end,
+            }
+            let now = self.monitor.now();
+            if now.0 >= next_report {
+                next_report = now.0 + PROGRESS_EVERY;
+                let _ = self.output.try_send(Update::Progress(now, Some(Box::new(self.monitor.diagnosis()))));
+            }
+        };
+        let unusable_values = receiver.unusable_values();
+        self.publish(receiver.finish());
+        (end, unusable_values)
+    }
+
+    fn publish(&mut self, events: Vec<Event>) {
+        self.monitor.events(&events);
+        if !events.is_empty() {
+            self.recorder.iter().for_each(|recorder| drop(recorder.send(Task::Events(events.clone()))));
+            let _ = self.output.send(Update::Events(events));
+        }
+    }
+}
+
+impl Received {
+    /// Works out the advice, if any is needed. After a stop it takes no time over that.
+    pub fn conclude(self, stop: &Stop) -> (Signal, Vec<Advice>) {
+        let Self { duration, unusable_values, band, mut monitor, unmonitored } = self;
+        let needs_advice = band == Band::Nfc && !monitor.heard_listener;
+        if let Some(mut reader) = unmonitored.filter(|_| needs_advice) {
+            let mut block = Vec::new();
+            while !stop.is_requested() && matches!(reader.read(&mut block), Ok(Block::Samples)) {
+                monitor.samples(&block);
+            }
+        }
+        let diagnosis = monitor.diagnosis();
+        let advice = match needs_advice {
+            false => Vec::new(),
+            true if stop.is_requested() => diagnosis.advice(),
+            true => monitor.misreading().map_or_else(|| diagnosis.advice(), |advice| vec![advice]),
+        };
+        (Signal { duration, unusable_values, diagnosis, spectrum: monitor.spectrum() }, advice)
+    }
+}
