@@ -1,6 +1,6 @@
 //! With nothing sent, nothing is heard but the field.
 
-use nfcscope::{Complex32, Event, Layout, Receiver, Status};
+use nfcscope::{Complex32, Event, Layout, Receiver};
 
 use crate::bench::{Radio, rate, receptions};
 
@@ -38,10 +38,7 @@ fn listen(field: Field, radio: Radio, layout: Layout, seconds: f64) -> Vec<Event
 
 fn stays_quiet(field: Field, seconds: f64) {
     for (radio, layout) in RADIOS {
-        let heard = receptions(listen(field, radio, layout, seconds));
-        println!("{} damaged frames in {seconds} s with {radio:?}", heard.len());
-        assert!(heard.iter().all(|heard| matches!(heard.status, Status::Damaged(_))), "{radio:?}: {heard:?}");
-        assert!(heard.len() as f64 <= seconds, "{radio:?}: {heard:?}");
+        assert_eq!(receptions(listen(field, radio, layout, seconds)), [], "{radio:?}");
     }
 }
 
