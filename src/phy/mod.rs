@@ -18,6 +18,8 @@ mod msip;
 mod receiver;
 mod table;
 mod technology;
+#[cfg(test)]
+mod template;
 mod tone;
 mod transmitter;
 mod v;
