@@ -1,4 +1,4 @@
-//! Prints the frames in a capture as they come.
+//! Prints the frames in a capture as they come, with a bare receiver: no threads and no analyzer.
 //!
 //! `cargo run --example decode_stream < captures/synthesised-nfc-a.wav`
 
