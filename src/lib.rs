@@ -52,3 +52,10 @@ pub use phy::{
 };
 pub use pipeline::{DecodeError, Decoder, Filter, parallel};
 pub use stream::Stop;
+
+/// The manual's code is compiled and run with the documentation's.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+#[doc = include_str!("../docs/extending.md")]
+#[doc = include_str!("../README.md")]
+struct Manual;
