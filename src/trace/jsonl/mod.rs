@@ -6,7 +6,7 @@ use std::io::{self, Write};
 
 pub use read::{read, read_event, read_frames};
 use serde::{Serialize, Serializer};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use super::Encoder;
 use crate::analyzer::{Evidence, Finding, Meaning, Record, rounded};
@@ -70,97 +70,103 @@ fn time(time: Seconds) -> f64 {
     (time.0 * 1e7).round() / 1e7
 }
 
+/// An object without the keys whose values are null. It is sized once, since growing it is slow.
+fn sparse<const N: usize>(entries: [(&str, Value); N]) -> Value {
+    let mut object = Map::with_capacity(N);
+    for (key, value) in entries.into_iter().filter(|(_, value)| !value.is_null()) {
+        object.insert(key.to_owned(), value);
+    }
+    object.into()
+}
+
 /// A record's object, without the keys that do not apply to it. An overview has none.
 pub fn object(record: &Record) -> Option<Value> {
-    let mut object = match record {
-        Record::Frame(heard, meaning) => with_meaning(frame(heard), meaning.as_ref()),
-        Record::Field(change) => {
-            json!({"type": "field", "start_s": time(change.at), "state": if change.on { "on" } else { "off" }})
-        }
-        Record::Gap(gap) => {
-            json!({"type": "gap", "start_s": time(gap.start), "end_s": time(gap.end), "samples": gap.samples, "estimated": gap.estimated})
-        }
-        Record::Message(message) => with_meaning(
-            json!({
-                "type": "message",
-                "start_s": time(message.start),
-                "end_s": time(message.end),
-                "tech": message.tech.to_string(),
-                "from": message.sender.to_string(),
-                "protocol": message.protocol,
-                "data": hex::encode_upper(&message.data),
-                "frames": message.frames,
-                "complete": message.complete,
-            }),
-            message.meaning.as_ref(),
-        ),
+    Some(match record {
+        Record::Frame(heard, meaning) => frame(heard, meaning.as_ref()),
+        Record::Field(change) => sparse([
+            ("type", "field".into()),
+            ("start_s", time(change.at).into()),
+            ("state", if change.on { "on" } else { "off" }.into()),
+        ]),
+        Record::Gap(gap) => sparse([
+            ("type", "gap".into()),
+            ("start_s", time(gap.start).into()),
+            ("end_s", time(gap.end).into()),
+            ("samples", gap.samples.into()),
+            ("estimated", gap.estimated.into()),
+        ]),
+        Record::Message(message) => sparse([
+            ("type", "message".into()),
+            ("start_s", time(message.start).into()),
+            ("end_s", time(message.end).into()),
+            ("tech", message.tech.to_string().into()),
+            ("from", message.sender.to_string().into()),
+            ("protocol", message.protocol.into()),
+            ("data", hex::encode_upper(&message.data).into()),
+            ("frames", message.frames.into()),
+            ("complete", message.complete.into()),
+            ("name", message.meaning.as_ref().map(|meaning| meaning.name).into()),
+            ("fields", message.meaning.as_ref().map(|meaning| meaning.fields.clone()).into()),
+        ]),
         Record::Finding(found) => finding(found),
         Record::Overview(_) => return None,
-    };
-    object.as_object_mut()?.retain(|_, value| !value.is_null());
-    Some(object)
+    })
 }
 
-fn with_meaning(mut object: Value, meaning: Option<&Meaning>) -> Value {
-    if let Some(meaning) = meaning {
-        object["name"] = meaning.name.into();
-        object["fields"] = meaning.fields.clone().into();
-    }
-    object
-}
-
-fn frame(
-    Reception { frame, start, end, status, repaired_bits, snr_db, layer, shape, .. }: &Reception,
-) -> Value {
+fn frame(heard: &Reception, meaning: Option<&Meaning>) -> Value {
+    let Reception { frame, start, end, status, repaired_bits, snr_db, layer, shape, .. } = heard;
     let errors: Vec<String> = status.faults().iter().map(Fault::to_string).collect();
+    let collision = |fault: &Fault| if let Fault::Collision { bit } = fault { Some(*bit) } else { None };
     let measurements = shape.iter().map(|measured| {
         let [value, uncertainty] = [measured.value, measured.uncertainty].map(|number| rounded(number.into()));
         json!({"quantity": measured.quantity.to_string(), "value": value, "uncertainty": uncertainty, "unit": measured.quantity.unit()})
     });
-    json!({
-        "type": "frame",
-        "start_s": time(*start),
-        "end_s": time(*end),
-        "tech": frame.tech.to_string(),
-        "from": frame.sender.to_string(),
-        "kbps": frame.rate.kbps(),
-        "data": hex::encode_upper(&frame.data),
-        "bits": frame.bits,
-        "coding": CODINGS.iter().find(|(coding, _)| *coding == frame.coding).map(|(_, name)| name),
-        "active": frame.active.then_some(true),
-        "layer": (*layer == Layer::Llcp).then_some("llcp"),
-        "status": status.to_string(),
-        "repaired_bits": (*repaired_bits > 0).then_some(repaired_bits),
-        "errors": (!errors.is_empty()).then_some(errors),
-        "collision_bit": status.faults().iter().find_map(|fault| if let Fault::Collision { bit } = fault { Some(bit) } else { None }),
-        "snr_db": snr_db.map(|db| (f64::from(db) * 10.0).round() / 10.0),
-        "shape": (!shape.is_empty()).then(|| measurements.collect::<Vec<_>>()),
-    })
+    sparse([
+        ("type", "frame".into()),
+        ("start_s", time(*start).into()),
+        ("end_s", time(*end).into()),
+        ("tech", frame.tech.to_string().into()),
+        ("from", frame.sender.to_string().into()),
+        ("kbps", frame.rate.kbps().into()),
+        ("data", hex::encode_upper(&frame.data).into()),
+        ("bits", frame.bits.into()),
+        ("coding", CODINGS.iter().find(|(coding, _)| *coding == frame.coding).map(|(_, name)| *name).into()),
+        ("active", frame.active.then_some(true).into()),
+        ("layer", (*layer == Layer::Llcp).then_some("llcp").into()),
+        ("status", status.to_string().into()),
+        ("repaired_bits", (*repaired_bits > 0).then_some(*repaired_bits).into()),
+        ("errors", (!errors.is_empty()).then_some(errors).into()),
+        ("collision_bit", status.faults().iter().find_map(collision).into()),
+        ("snr_db", snr_db.map(|db| (f64::from(db) * 10.0).round() / 10.0).into()),
+        ("shape", (!shape.is_empty()).then(|| measurements.collect::<Value>()).into()),
+        ("name", meaning.map(|meaning| meaning.name).into()),
+        ("fields", meaning.map(|meaning| meaning.fields.clone()).into()),
+    ])
 }
 
 fn finding(finding: &Finding) -> Value {
-    let mut object = json!({
-        "type": "finding",
-        "start_s": time(finding.at),
-        "from": finding.sender.to_string(),
-        "severity": "violation",
-        "rule": finding.rule,
-        "clause": finding.clause,
-        "measured": finding.evidence.measured(),
-        "limit": finding.evidence.limit(),
-    });
-    if let Evidence::Number { measured, uncertainty, limits, unit } = &finding.evidence {
-        // An infinite limit has no JSON form, and so is left out.
-        for (key, number) in [
-            ("measured", measured),
-            ("uncertainty", uncertainty),
-            ("min", limits.start()),
-            ("max", limits.end()),
-        ] {
-            object[key] = rounded(*number).into();
+    let (measured, numbers, unit) = match &finding.evidence {
+        Evidence::Number { measured, uncertainty, limits, unit } => {
+            // An infinite limit has no JSON form, and so is left out.
+            let numbers = [uncertainty, limits.start(), limits.end()].map(|number| rounded(*number).into());
+            (rounded(*measured).into(), numbers, Some(*unit).filter(|unit| !unit.is_empty()))
         }
-        object["unit"] = Some(*unit).filter(|unit| !unit.is_empty()).into();
-    }
-    object["message"] = finding.to_string().into();
-    object
+        text => (text.measured().into(), Default::default(), None),
+    };
+    let [uncertainty, min, max] = numbers;
+    sparse([
+        ("type", "finding".into()),
+        ("start_s", time(finding.at).into()),
+        ("from", finding.sender.to_string().into()),
+        ("severity", "violation".into()),
+        ("rule", finding.rule.into()),
+        ("clause", finding.clause.into()),
+        ("measured", measured),
+        ("limit", finding.evidence.limit().into()),
+        ("uncertainty", uncertainty),
+        ("min", min),
+        ("max", max),
+        ("unit", unit.into()),
+        ("message", finding.to_string().into()),
+    ])
 }
