@@ -9,6 +9,6 @@ pub struct Details {
     /// Keep each frame's samples, and report an overview of the whole signal.
     pub waveforms: bool,
     /// Flip the least certain bits of a damaged NFC frame if its CRC then matches, and count them in
-    /// [`Reception::repaired_bits`].
+    /// [`Reception::repaired_bits`](crate::Reception::repaired_bits).
     pub repair: bool,
 }
