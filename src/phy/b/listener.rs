@@ -28,6 +28,9 @@ const NOISE_MARGIN: f32 = 0.2;
 const FAINT: f32 = 0.35;
 /// The bits in a row that may be so before the search is given up. Empirical: recordings.
 const MOST_FAINT: u32 = 3;
+/// The greatest variance that the noise floor may give the soft values of a lone first byte.
+/// Derived: 5 dB, half way from noise alone to the least SNR at which one byte is plausible.
+const LONE_BYTE_NOISE: f32 = 0.3;
 
 pub fn modulate(runs: &[Run]) -> Keying {
     let mut keying = Keying::new(Action::Load, LOAD_EDGE);
@@ -80,8 +83,11 @@ fn read(window: &SearchWindow, mut line: Bpsk, reversal: Cycles, rate: BitRate) 
         Candidate::checked(Frame::new(Tech::B, Sender::Listener, rate, data.to_vec()), well_framed, measures)
     };
     // Replies that collide agree up to their first byte, and may cancel after it. A poller must still learn of them.
-    let collided =
-        || sof.map(|_| reading(&read.data[..1], false, Measures { snr_db: read.opening_db, ..measures }));
+    // Ten decisions on noise can look clear by chance, so the subcarrier must stand above the noise floor too.
+    let collided = || {
+        (sof.is_some() && line.noise(etu) < LONE_BYTE_NOISE)
+            .then(|| reading(&read.data[..1], false, Measures { snr_db: read.opening_db, ..measures }))
+    };
     let whole = || window.repaired(reading(&read.data, !read.broken, measures), &read.softs);
     (read.data.len() > 1).then(whole).filter(Candidate::is_plausible).or_else(collided)
 }
