@@ -57,6 +57,9 @@ pub enum Malformed {
     /// The field of this name has a value that belongs to another message, or to none.
     #[error("its {0} is not one that this message has")]
     Wrong(&'static str),
+    /// A message that was built has a field outside its range, or fields that disagree.
+    #[error("its bytes would read as another message; keep each field within its range")]
+    Unrepresentable,
     /// The frame's CRC is wrong or missing.
     #[error("its CRC does not match")]
     Crc,
@@ -70,8 +73,19 @@ pub trait Message: Sized {
     /// Reads the message from the front of `bytes`.
     fn read(bytes: &mut Cursor) -> Parsed<Self>;
 
-    /// The bytes of the message. They are not valid if a field is outside the range that its description gives.
+    /// The bytes of the message. They are wrong if a field is outside the range that its description gives, so use
+    /// [`Self::try_emit`] on a message that was built by hand.
     fn emit(&self) -> Vec<u8>;
+
+    /// The bytes of the message, unless they would not parse as this very message.
+    fn try_emit(&self) -> Parsed<Vec<u8>>
+    where
+        Self: PartialEq,
+    {
+        Some(self.emit())
+            .filter(|bytes| Self::parse(bytes).as_ref() == Ok(self))
+            .ok_or(Malformed::Unrepresentable)
+    }
 
     /// Its name and fields, for people.
     fn meaning(&self) -> Meaning;
@@ -83,7 +97,8 @@ pub trait Message: Sized {
         if cursor.is_empty() { Ok(message) } else { Err(Malformed::Long) }
     }
 
-    /// Reads a message that is all of one frame, and checks the CRC if this kind of message has one.
+    /// Reads a message that is all of one frame, and checks the CRC if this kind of message has one. Whether it
+    /// belongs in the frame's technology and direction is for the caller to say.
     fn from_frame(frame: &Frame) -> Parsed<Self> {
         Self::parse(&payload(frame)?)
     }

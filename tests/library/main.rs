@@ -2,6 +2,7 @@
 
 mod decoder;
 mod dissectors;
+mod messages;
 mod scenarios;
 
 use nfcscope::pipeline::Synthesis;

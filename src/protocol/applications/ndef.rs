@@ -9,6 +9,7 @@ const END: u8 = 0x40;
 const CHUNKED: u8 = 0x20;
 const SHORT: u8 = 0x10;
 const HAS_ID: u8 = 0x08;
+const TNF: u8 = 0x07;
 /// Smart posters inside smart posters are shown as bytes beyond this depth.
 const DEEPEST: usize = 4;
 
@@ -38,6 +39,12 @@ pub struct Record {
 }
 
 impl Record {
+    /// A record with no identifier, to be collected into an [`Ndef`]. `tnf` is the type name format, from 0 to 7: 1 for a
+    /// well-known type, 2 for a MIME type and 4 for an external one.
+    pub fn new(tnf: u8, type_name: impl Into<Vec<u8>>, payload: impl Into<Vec<u8>>) -> Self {
+        Self { header: tnf & TNF, type_name: type_name.into(), id: Vec::new(), payload: payload.into() }
+    }
+
     fn read(bytes: &mut Cursor) -> Parsed<Self> {
         let [header, type_len] = bytes.array()?;
         let payload_len = bytes.number(if header & SHORT != 0 { 1 } else { 4 })?;
@@ -118,8 +125,7 @@ impl Ndef {
     }
 
     fn well_known(name: u8, payload: Vec<u8>) -> Self {
-        let header = BEGIN | END | if payload.len() < 256 { SHORT } else { 0 } | 1;
-        Self(vec![Record { header, type_name: vec![name], id: Vec::new(), payload }])
+        Self::from_iter([Record::new(1, [name], payload)])
     }
 
     fn describe(&self, depth: usize) -> Vec<Value> {
@@ -128,6 +134,26 @@ impl Ndef {
             ..chunks[0].clone()
         });
         whole.map(|record| record.describe(depth).into()).collect()
+    }
+}
+
+/// Joins records into a message, and sets their MB, ME, SR and IL flags to suit.
+impl FromIterator<Record> for Ndef {
+    fn from_iter<I: IntoIterator<Item = Record>>(records: I) -> Self {
+        let mut records: Vec<Record> = records.into_iter().collect();
+        let count = records.len();
+        for (place, record) in (1..).zip(&mut records) {
+            let flags = [
+                (BEGIN, place == 1),
+                (END, place == count),
+                (SHORT, record.payload.len() < 256),
+                (HAS_ID, !record.id.is_empty()),
+            ];
+            let kept = record.header & (CHUNKED | TNF);
+            record.header =
+                flags.iter().fold(kept, |header, &(flag, is_set)| header | if is_set { flag } else { 0 });
+        }
+        Self(records)
     }
 }
 
