@@ -9,6 +9,8 @@ use crate::{Coding, Details, Event, Fault, Flaws, Frame, Layout, SampleRate, Sen
 
 /// The longest NFC frame in bytes: twice the largest frame size that ISO 14443 defines.
 pub const MOST_BYTES: usize = 8192;
+/// The usual [error of an edge](Technology::edge_error_us). Empirical: synthesised frames.
+pub const EDGE_ERROR_US: f64 = 0.8;
 
 /// An air interface. Each has a line in `phy/table.rs`.
 pub trait Technology: Sync {
@@ -39,7 +41,7 @@ pub trait Technology: Sync {
     /// How far from the truth its demodulator places a clear frame's first and last edge, in µs. That is a
     /// fraction of the filter that finds them.
     fn edge_error_us(&self, _sender: Sender) -> f64 {
-        0.8
+        EDGE_ERROR_US
     }
 
     /// What is wrong with a frame that another tool demodulated, by its own bytes.

@@ -36,14 +36,14 @@ impl Poller<'_> {
     }
 
     /// Rounds that may bring nobody new before a search is given up.
-    fn patience(&self) -> u32 {
+    fn most_fruitless_rounds(&self) -> u32 {
         u32::from(self.config.retries) + QUIET_ROUNDS_F
     }
 
     /// 9.3.4. Like the others, it returns whether a collision is pending.
     fn resolve_a(&mut self) -> Result<bool> {
         let (mut command, mut silences, mut fruitless) = (Command::AllReq, 0, 0);
-        while fruitless <= self.patience() {
+        while fruitless <= self.most_fruitless_rounds() {
             fruitless += 1;
             let Some(sens_res) = self.poll_a(command.clone())? else {
                 // After an error, the first poll only sends the listeners back to IDLE.
@@ -133,7 +133,7 @@ impl Poller<'_> {
     fn resolve_b(&mut self) -> Result<bool> {
         let limit = usize::from(self.config.devices_limit_b);
         let (mut slots, mut wakes, mut awake, mut silences, mut fruitless) = (1, true, None, 0, 0);
-        while fruitless <= self.patience() {
+        while fruitless <= self.most_fruitless_rounds() {
             let (mut collided, before) = (false, self.known.len());
             for slot in 1..=slots {
                 let heard = match slot {
@@ -183,7 +183,7 @@ impl Poller<'_> {
         let (mut quiet, mut fruitless) = (0, 0);
         while self.count(Tech::F) < self.config.devices_limit_f.into()
             && quiet < QUIET_ROUNDS_F
-            && fruitless < self.patience()
+            && fruitless < self.most_fruitless_rounds()
         {
             let before = self.known.len();
             let mut replies = self.poll_f([0xFF; 2], 0, 16)?;
@@ -217,7 +217,7 @@ impl Poller<'_> {
     /// 9.3.7.
     fn resolve_v(&mut self) -> Result<bool> {
         let (mut silences, mut fruitless) = (0, 0);
-        while fruitless <= self.patience() {
+        while fruitless <= self.most_fruitless_rounds() {
             let (before, mut uids, mut masks) = (self.known.len(), Vec::new(), Vec::new());
             match self.inventory(None)? {
                 Some(Some(uid)) => uids.push(uid),
@@ -227,7 +227,7 @@ impl Poller<'_> {
             }
             let room = usize::from(self.config.devices_limit_v).max(1) - self.count(Tech::V);
             // Noise that looks like a collision in every slot must not be followed for ever.
-            for _ in 0..4 * (self.patience() as usize + room) {
+            for _ in 0..4 * (self.most_fruitless_rounds() as usize + room) {
                 let Some((mask, bits)) = masks.pop_if(|_| uids.len() < room) else { break };
                 for slot in 0..16 {
                     let eof = Wire::poller(Tech::V).bare(Vec::new(), 0);

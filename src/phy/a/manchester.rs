@@ -151,7 +151,7 @@ fn delimit(window: &SearchWindow, bits: &[Bit], session: &Session) -> Option<Can
     let ends = plausible(sums.iter().copied().enumerate().skip(CODE.lead));
     let spans = starts.iter().flat_map(|start| ends.iter().map(move |end| (start.0..end.0, start.1 + end.1)));
     let readings = spans.filter(|(_, odds)| *odds > -WORTH_TRYING).filter_map(|(span, odds)| {
-        let mut reading = judge(window, bits.get(span.clone())?, session)?;
+        let mut reading = read_frame(window, bits.get(span.clone())?, session)?;
         reading.is_expected &= is_on_time(span.start);
         let whole_bytes = reading.reception.frame.bits.is_multiple_of(8);
         let bonus = match reading.proof {
@@ -176,8 +176,8 @@ fn plausible(positions: impl Iterator<Item = (usize, f32)> + Clone) -> Vec<(usiz
     near
 }
 
-/// Judges `bits`, the first of which is the start bit.
-fn judge(window: &SearchWindow, bits: &[Bit], session: &Session) -> Option<Candidate> {
+/// The frame in `bits`, the first of which is the start bit, with the outcome of its checks.
+fn read_frame(window: &SearchWindow, bits: &[Bit], session: &Session) -> Option<Candidate> {
     let [first, data @ ..] = bits else { return None };
     let last = data.last()?;
     // A step in the level puts all of its subcarrier into one bit, and a slope the same into every chip.

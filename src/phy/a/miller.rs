@@ -10,7 +10,7 @@
 use super::Session;
 use crate::BitRate;
 use crate::frame::Cycles;
-use crate::phy::demod::timing::{TimingLoop, early_late};
+use crate::phy::demod::timing::{TimingLoop, early_late, first_order};
 use crate::phy::demod::{Candidate, Measures, SearchWindow, SnrEstimator};
 use crate::phy::filter::{RunningSum, Signal, peak};
 use crate::phy::frontend::CELL;
@@ -37,11 +37,11 @@ const QUIET_CHIPS: u32 = 6;
 /// The most that those may dip, as a share of the pause's depth. Empirical: recordings.
 const QUIET: f32 = 0.6;
 /// The share by which each pause moves the depth that is expected. Empirical: recordings.
-const DEPTH_GAIN: f32 = 0.1;
+const DEPTH_GAIN: f32 = first_order(0.1, 0.0263);
 /// The share of the first pause's depth that the expected one stays above. Empirical: recordings.
 const LEAST_FADE: f32 = 0.5;
 /// The share by which each idle half bit moves the carrier's level. Empirical: endurance inputs.
-const LEVEL_GAIN: f32 = 0.15;
+const LEVEL_GAIN: f32 = first_order(0.15, 0.0405);
 
 /// The length of a pause in cycles: 2.5 µs at 106 kbps, the middle of t1's range (NFCIP-1 table 2),
 /// and within ISO 14443-2's ranges above.

@@ -11,6 +11,7 @@
 use crate::BitRate;
 use crate::frame::Cycles;
 use crate::phy::bits::{from_lsb_first, lsb_first};
+use crate::phy::demod::timing::first_order;
 use crate::phy::demod::{NrzSlicer, SnrEstimator};
 use crate::phy::filter::peak;
 use crate::phy::frontend::SAMPLE;
@@ -35,7 +36,7 @@ const EDGE_WEIGHT: f64 = 0.3;
 /// Empirical: sensitivity sweep.
 const USUAL_BONUS: f32 = 8.0;
 /// The share by which each character moves the usual EGT. Empirical: sensitivity sweep.
-const GUARD_GAIN: f64 = 0.5;
+const GUARD_GAIN: f64 = first_order(0.5, 0.167) as f64;
 /// The sum of ten soft values below which they are an EOF. Derived: half way from no signal to ten zeros.
 const EOF_SUM: f32 = -5.0;
 /// How far below zero a stop bit is surely wrong: in variances of a soft value, and at most.

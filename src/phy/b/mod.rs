@@ -6,8 +6,11 @@ mod poller;
 
 use crate::phy::demod::{Demodulator, Mode};
 use crate::phy::modulate::Keying;
-use crate::phy::technology::{Demodulation, Technology};
+use crate::phy::technology::{Demodulation, EDGE_ERROR_US, Technology};
 use crate::{BitRate, Flaws, Frame, Sender, Tech};
+
+/// How far from the truth a reply's edges are placed. Derived: about two periods of its subcarrier.
+const REPLY_EDGE_ERROR_US: f64 = 2.5;
 
 const RATES: [BitRate; 4] = [BitRate::Kbps106, BitRate::Kbps212, BitRate::Kbps424, BitRate::Kbps848];
 
@@ -33,7 +36,7 @@ impl Technology for NfcB {
     }
 
     fn edge_error_us(&self, sender: Sender) -> f64 {
-        if sender == Sender::Listener { 2.5 } else { 0.8 }
+        if sender == Sender::Listener { REPLY_EDGE_ERROR_US } else { EDGE_ERROR_US }
     }
 }
 

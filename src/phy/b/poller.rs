@@ -3,7 +3,7 @@
 use super::RATES;
 use super::framing::{self, Run};
 use crate::frame::Cycles;
-use crate::phy::demod::timing::has_bandwidth;
+use crate::phy::demod::timing::{first_order, has_bandwidth};
 use crate::phy::demod::{Candidate, Measures, NrzSlicer, SearchWindow};
 use crate::phy::filter::{RunningSum, Signal, first_peak, peak};
 use crate::phy::frontend::{CELL, SAMPLE};
@@ -32,7 +32,7 @@ const WIDE_LOOP: [f32; 2] = [0.5, 0.1];
 /// The same in noise. Empirical: sensitivity sweep.
 const NARROW_LOOP: [f32; 2] = [0.25, 0.02];
 /// The share by which each bit moves the distance between the levels. Empirical: recordings.
-const SWING_GAIN: f32 = 0.04;
+const SWING_GAIN: f32 = first_order(0.04, 0.0102);
 
 // The loops' noise bandwidths, over the bit rate.
 const _: () = assert!(has_bandwidth([WIDE_LOOP[0] as f64, WIDE_LOOP[1] as f64, 0.0], 0.259));

@@ -31,6 +31,13 @@ impl TimingLoop {
     }
 }
 
+/// The gain of a first-order loop that follows a level or a template, which is an exponential average. `bandwidth` is its
+/// noise bandwidth over the rate of updates, and a constant that misstates it does not compile.
+pub const fn first_order(gain: f32, bandwidth: f64) -> f32 {
+    TimingLoop::new(gain as f64, 1.0, bandwidth);
+    gain
+}
+
 /// Whether a loop is stable and has this noise bandwidth, to 3 %. See [`noise_bandwidth`].
 pub const fn has_bandwidth(gains: [f64; 3], bandwidth: f64) -> bool {
     (noise_bandwidth(gains) / bandwidth - 1.0).abs() < 0.03

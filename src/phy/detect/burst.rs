@@ -23,6 +23,8 @@ const ONE_SIDED_ALARM: f32 = 12.0;
 const TWO_SIDED_ALARM: f32 = 7.5;
 /// The same in a step of the level. Derived: for about the same rate of false alarms.
 const STEP_ALARM: f32 = 22.0;
+/// The same in the deepest dip, over the floor of a step. Empirical: sensitivity sweep.
+const DIP_ALARM: f32 = 1.125 * STEP_ALARM;
 
 /// The least step that is an alarm, as a share of the carrier, which wanders by more than its noise.
 /// Empirical: sensitivity sweep.
@@ -133,7 +135,7 @@ impl BurstDetector {
         let is_loud = limits.exceeded(pair, 2.0, 3)
             || step > (STEP_ALARM * floor.step).max(least_step)
             || turn > (STEP_ALARM * floor.turn).max(least_step)
-            || dip > LEAST_DIP * level && dip * dip > 1.125 * STEP_ALARM * floor.step;
+            || dip > LEAST_DIP * level && dip * dip > DIP_ALARM * floor.step;
         let integrated = if index % 2 == 1 { self.integrate(pair, limits) } else { None };
 
         let [[upper16, lower16], [upper32, lower32]] =

@@ -25,6 +25,8 @@ const NOISIER: std::ops::Range<f32> = 1.5..60.0;
 /// Derived: from three times on, the other alone is clearer than both. The margin is for the error of the
 /// estimates.
 const SPUR: f32 = 4.0;
+/// That is believed only of floors that are averaged from more stretches than this. Empirical: synthesised frames.
+const FEWEST_FOR_SPUR: f32 = 4.0;
 
 /// Power in the upper and lower sideband of fc/16, the same of fc/32, at fc/64, and in the step of I and of Q
 /// from one span to the next. The last place fills a vector.
@@ -139,7 +141,8 @@ impl Floor {
             return;
         }
         self.mean = total * (1.0 / count);
-        let exceeds = |a: usize, b: usize| i8::from(count > 4.0 && self.mean.0[a] > SPUR * self.mean.0[b]);
+        let exceeds =
+            |a: usize, b: usize| i8::from(count > FEWEST_FOR_SPUR && self.mean.0[a] > SPUR * self.mean.0[b]);
         self.spurs = Spurs([0, 2].map(|upper| exceeds(upper, upper + 1) - exceeds(upper + 1, upper)));
     }
 }

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use super::{SYNC, Session};
 use crate::frame::Cycles;
 use crate::phy::bits::lsb_first;
-use crate::phy::demod::timing::TimingLoop;
+use crate::phy::demod::timing::{TimingLoop, first_order};
 use crate::phy::demod::{Candidate, Measures, SearchWindow, SnrEstimator};
 use crate::phy::filter::{RunningSum, Signal, peak};
 use crate::phy::frontend::CELL;
@@ -29,7 +29,7 @@ const SYNC_MATCH: f32 = 0.78;
 /// Empirical: recordings.
 const TIMING: TimingLoop = TimingLoop::new(0.04, 3.0, 0.0319);
 /// The share by which each bit moves the template. Empirical: recordings.
-const TEMPLATE_GAIN: f32 = 0.06;
+const TEMPLATE_GAIN: f32 = first_order(0.06, 0.0155);
 /// The least share of the whole preamble's tone in each of its pieces. Empirical: recordings.
 const STEADY: f32 = 0.3;
 /// The frame is over if one byte leaves less than this share of the template's power. Empirical: recordings.

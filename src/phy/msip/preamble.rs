@@ -4,6 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use super::polar::{Polar, radians};
 use crate::Complex32;
+use crate::phy::demod::timing::first_order;
 
 /// Symbols per block. Derived: the shortest preamble holds three whole blocks.
 const BLOCK: f64 = 12.0;
@@ -20,9 +21,9 @@ const LANES: usize = 8;
 const CONTRAST: f32 = 4.0;
 /// The share by which each block moves the remembered level, in the direction of the last change.
 /// Empirical: synthesised frames.
-const RAMP_GAIN: f32 = 0.5;
+const RAMP_GAIN: f32 = first_order(0.5, 0.167);
 /// The same against that direction. Empirical: synthesised frames.
-const LEVEL_GAIN: f32 = 0.03;
+const LEVEL_GAIN: f32 = first_order(0.03, 0.00761);
 
 /// For each tone, its phasor in the amplitude and in the phase.
 type Phasors = [[Complex32; 2]; TONES.len()];

@@ -5,7 +5,7 @@
 
 use super::polar::{Polar, radians, turned};
 use super::preamble::Clock;
-use crate::phy::demod::timing::has_bandwidth;
+use crate::phy::demod::timing::{first_order, has_bandwidth};
 
 /// The preamble's symbols from which everything is first estimated, on each side of their middle.
 /// Empirical: synthesised frames.
@@ -21,9 +21,9 @@ const AM: f32 = 0.12;
 /// Empirical: synthesised frames.
 const PHASE_GAINS: [f32; 3] = [0.2, 0.016, 0.0005];
 /// The share by which each symbol moves the carrier's level. Empirical: synthesised frames.
-const LEVEL_GAIN: f32 = 0.02;
+const LEVEL_GAIN: f32 = first_order(0.02, 0.00505);
 /// The same for the direction of the modulation. Empirical: synthesised frames.
-const DIRECTION_GAIN: f32 = 0.005;
+const DIRECTION_GAIN: f32 = first_order(0.005, 0.00125);
 /// The second-order loop on the clock's phase and period. Empirical: synthesised frames.
 const CLOCK_GAINS: [f64; 2] = [0.08, 0.001];
 /// The clock is checked on one symbol in this many, which is odd so as to visit both halves of Manchester code.

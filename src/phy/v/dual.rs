@@ -3,7 +3,7 @@
 use super::listener::{SOF, chips, holds_steady};
 use crate::frame::Cycles;
 use crate::phy::bits::from_lsb_first;
-use crate::phy::demod::timing::TimingLoop;
+use crate::phy::demod::timing::{TimingLoop, first_order};
 use crate::phy::demod::{Candidate, Measures, SearchWindow, SnrEstimator};
 use crate::phy::filter::{RunningSum, Signal, peak};
 use crate::phy::modulate::{Action, Keying, LOAD_EDGE};
@@ -26,7 +26,7 @@ const LEAST_CLARITY: f32 = 0.55;
 /// The most that one bit counts for in that mean. Empirical: synthesised frames.
 const LARGEST_SOFT: f32 = 1.5;
 /// The share by which each byte moves the contrast that is expected. Empirical: synthesised frames.
-const SIZE_GAIN: f32 = 0.3;
+const SIZE_GAIN: f32 = first_order(0.3, 0.0882);
 /// The share of the SOF's contrast at which the frame is over. Empirical: sensitivity sweep.
 const FADED: f32 = 0.2;
 

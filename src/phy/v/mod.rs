@@ -6,8 +6,11 @@ mod poller;
 
 use crate::phy::demod::{Demodulator, Mode};
 use crate::phy::modulate::Keying;
-use crate::phy::technology::{Allowed, Demodulation, Technology};
+use crate::phy::technology::{Allowed, Demodulation, EDGE_ERROR_US, Technology};
 use crate::{BitRate, Coding, Fault, Flaws, Frame, Sender, Tech};
+
+/// How far from the truth a reply's edges are placed. Derived: about two periods of its subcarrier.
+const REPLY_EDGE_ERROR_US: f64 = 5.0;
 
 /// It remembers nothing, and so is its own demodulator.
 #[derive(Clone, Default, PartialEq)]
@@ -42,7 +45,7 @@ impl Technology for NfcV {
     }
 
     fn edge_error_us(&self, sender: Sender) -> f64 {
-        if sender == Sender::Listener { 5.0 } else { 0.8 }
+        if sender == Sender::Listener { REPLY_EDGE_ERROR_US } else { EDGE_ERROR_US }
     }
 
     fn fault(&self, frame: &Frame) -> Option<Fault> {

@@ -7,7 +7,7 @@
 //! ```
 
 use crate::frame::Cycles;
-use crate::phy::demod::timing::{TimingLoop, early_late};
+use crate::phy::demod::timing::{TimingLoop, early_late, first_order};
 use crate::phy::demod::{Candidate, Measures, SearchWindow, SnrEstimator};
 use crate::phy::filter::{RunningSum, Signal, first_peak, peak};
 use crate::phy::frontend::{CELL, SAMPLE};
@@ -47,7 +47,7 @@ const ONE_OF_256: Code =
 /// What the gains of a weak frame's loops are multiplied by. Empirical: sensitivity sweep.
 const WEAK_GAIN_SCALE: f32 = 0.4;
 /// The share by which each symbol moves the depth that is expected. Empirical: sensitivity sweep.
-const DEPTH_GAIN: f32 = 0.2;
+const DEPTH_GAIN: f32 = first_order(0.2, 0.0556);
 /// The least depth of the SOF's second pause, as a share of its first. Empirical: recordings.
 const SECOND_PAUSE: f32 = 0.5;
 /// The share of the narrow filter's SNR, as an amplitude, from which the one of a whole slot is preferred.

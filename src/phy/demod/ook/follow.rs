@@ -2,7 +2,7 @@
 
 use super::Code;
 use crate::frame::Cycles;
-use crate::phy::demod::timing::TimingLoop;
+use crate::phy::demod::timing::{TimingLoop, first_order};
 use crate::phy::filter::{Load, Signal};
 use crate::phy::vector::{Sidebands, Vector};
 
@@ -30,13 +30,13 @@ const FADED: f32 = 0.02;
 /// The least share of their gains that the loops keep for a weak reply. Empirical: sensitivity sweep.
 const LEAST_GAIN_SCALE: f32 = 0.2;
 /// The share by which each bit moves the template of "on". Empirical: sensitivity sweep.
-const TEMPLATE_GAIN: f32 = 0.15;
+const TEMPLATE_GAIN: f32 = first_order(0.15, 0.0405);
 /// The same for the powers that show whether it is coherent. Empirical: endurance inputs.
-const POWER_GAIN: f32 = 0.04;
+const POWER_GAIN: f32 = first_order(0.04, 0.0102);
 /// The same for the recent power of a clear reply. Empirical: recordings.
-const LOUDNESS_GAIN: f32 = 0.1;
+const LOUDNESS_GAIN: f32 = first_order(0.1, 0.0263);
 /// The same for that of a weak reply. Empirical: sensitivity sweep.
-const WEAK_LOUDNESS_GAIN: f32 = 0.01;
+const WEAK_LOUDNESS_GAIN: f32 = first_order(0.01, 0.00251);
 /// The share of the recent power below which a weak reply's template is no evidence. Empirical: sensitivity sweep.
 const SUNK: f32 = 0.25;
 /// The most bits that a weak reply is followed beyond its likeliest end. Empirical: sensitivity sweep.

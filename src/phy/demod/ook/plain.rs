@@ -3,7 +3,7 @@
 use super::{Bit, Code, SUREST};
 use crate::frame::Cycles;
 use crate::phy::demod::SearchWindow;
-use crate::phy::demod::timing::TimingLoop;
+use crate::phy::demod::timing::{TimingLoop, first_order};
 use crate::phy::filter::{RunningSum, first_peak, peak};
 use crate::phy::frontend::CELL;
 use crate::phy::vector::Vector;
@@ -12,15 +12,17 @@ use crate::phy::vector::Vector;
 const SIGNIFICANT: f32 = 4.0;
 /// A step of more than this share of the carrier is a command's. Empirical: sensitivity sweep.
 const DEEPEST: f32 = 0.7;
-/// The bit clock, updated at each bit by a filter across its middle. Empirical: sensitivity sweep.
+/// The bit clock, updated at each bit by a Gardner detector across its middle. Empirical: sensitivity sweep.
 const TIMING: TimingLoop = TimingLoop::new(0.1, 1.0, 0.0263);
 /// The share by which each bit moves the step that is expected. Empirical: sensitivity sweep.
-const STEP_GAIN: f32 = 0.15;
+const STEP_GAIN: f32 = first_order(0.15, 0.0405);
 /// The reply is over when about this many bits are missing. Empirical: sensitivity sweep.
 const MISSING: f32 = 4.0;
 /// The most that the carrier beside a lone reply may change from chip to chip, as a share of the step.
 /// Empirical: sensitivity sweep.
 const STEADY: f32 = 0.3;
+/// The chips on each side for which it must be so. Empirical: sensitivity sweep.
+const STEADY_CHIPS: u32 = 14;
 /// The share of the least step that the search over cells must find. Empirical: sensitivity sweep.
 const COARSE: f32 = 0.4;
 /// How many times its worst chip's error the step of an opening must be. Empirical: sensitivity sweep.
@@ -48,9 +50,9 @@ impl Opening {
     pub fn is_alone(&self, window: &SearchWindow, chip: Cycles, end: Cycles) -> bool {
         let is_steady = |from: Cycles| {
             let mean = |n: u32| window.signal.mean(from + chip * f64::from(n), chip);
-            (0..13).all(|n| (mean(n) - mean(n + 1)).size() < STEADY * self.step.size())
+            (0..STEADY_CHIPS - 1).all(|n| (mean(n) - mean(n + 1)).size() < STEADY * self.step.size())
         };
-        is_steady(self.at - chip * 14.5) && is_steady(end + chip * 0.5)
+        is_steady(self.at - chip * (f64::from(STEADY_CHIPS) + 0.5)) && is_steady(end + chip * 0.5)
     }
 }
 
