@@ -22,6 +22,11 @@ const SHUTDOWN: Duration = Duration::from_millis(400);
 
 pub type SourceError = Box<dyn Error + Send + Sync>;
 
+/// A source's thread has gone without saying why.
+#[derive(Debug, thiserror::Error)]
+#[error("the source of the samples panicked")]
+pub struct Panicked;
+
 /// A request to stop, which any thread may make. Clones share it.
 #[derive(Debug, Clone, Default)]
 pub struct Stop {
@@ -217,9 +222,7 @@ impl Stream {
                     if self.watchdog.as_ref().is_none_or(|watchdog| since.elapsed() < watchdog.timeout) => {}
                 Err(_) => {
                     let error = self.watchdog.as_ref().map(|watchdog| (watchdog.error)());
-                    return Err(End::Failed(
-                        error.unwrap_or_else(|| "the source of the samples panicked".into()),
-                    ));
+                    return Err(End::Failed(error.unwrap_or_else(|| Panicked.into())));
                 }
             }
         }

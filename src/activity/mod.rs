@@ -40,7 +40,7 @@ pub enum Error {
     #[error("the reply was damaged; move the coil, or take other cards away")]
     Transmission,
     /// A good frame said something that the protocol does not allow here.
-    #[error("the listener broke the protocol: {0}; record the exchange and run check on it")]
+    #[error("the listener broke the protocol: {0}; record the exchange, and look at its findings")]
     Protocol(&'static str),
     /// An MSIP-1 target would not do what was asked, or failed to authenticate.
     #[error("the target refused: {0}; check the address and the key")]

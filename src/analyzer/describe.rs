@@ -4,11 +4,12 @@ use serde_json::Value;
 
 use super::{Device, Fields, Meaning, Message, Summary};
 use crate::text::printable;
-use crate::{Coding, Fault, Layer, Reception};
+use crate::{Fault, Layer, Reception};
 
-/// The name, with the ISO name after it.
+/// The name, with the ISO name after it, safe to print.
 pub fn title(meaning: &Meaning) -> String {
-    meaning.iso_name.map_or_else(|| meaning.name.to_owned(), |iso| format!("{} ({iso})", meaning.name))
+    let iso = meaning.iso_name.map(|iso| format!(" ({iso})")).unwrap_or_default();
+    printable(&(meaning.name.to_owned() + &iso))
 }
 
 /// Fields as `key=value`, safe to print.
@@ -33,8 +34,7 @@ fn value(value: &Value) -> String {
 pub fn remarks(Reception { frame, status, repaired_bits, layer, .. }: &Reception) -> Vec<String> {
     let remarks = [
         (frame.bits % 8 != 0).then(|| format!("{} bits", frame.bits)),
-        (frame.coding == Coding::ReversePolarity).then(|| "reverse polarity".to_owned()),
-        (frame.coding == Coding::TwoSubcarriers).then(|| "two subcarriers".to_owned()),
+        frame.coding.name().map(|name| name.replace('_', " ")),
         (*repaired_bits > 0)
             .then(|| format!("{repaired_bits} bit{} repaired", if *repaired_bits == 1 { "" } else { "s" })),
         frame.active.then(|| "Active mode".to_owned()),
@@ -62,7 +62,7 @@ pub fn message(message: &Message) -> String {
     });
     let parts = [
         Some(message.protocol.to_owned()),
-        name.map(str::to_owned),
+        name.map(printable),
         (!message.complete).then(|| "incomplete".to_owned()),
         size,
         message.meaning.as_ref().map(|meaning| fields(&meaning.fields)),

@@ -93,6 +93,11 @@ pub enum Evidence {
 }
 
 impl Record {
+    /// Splits records into groups: an event's own, with the messages and findings that follow from it.
+    pub(crate) fn groups(records: &[Self]) -> impl Iterator<Item = &[Self]> {
+        records.chunk_by(|_, next| matches!(next, Self::Message(_) | Self::Finding(_)))
+    }
+
     /// From its start to its end.
     pub fn span(&self) -> RangeInclusive<Seconds> {
         match self {

@@ -33,27 +33,23 @@ pub struct Options {
 }
 
 impl Options {
-    pub fn rate(&self) -> Result<SampleRate, Failure> {
-        let rate = self.rate.ok_or_else(|| {
-            Failure::Usage("no sample rate; give it with --rate, such as --rate 10M".into())
-        })?;
-        if self.offset.0.abs() >= 0.5 * rate.hz() {
-            return Err(Failure::Usage(format!(
-                "--offset is outside the band of {rate}; keep it below half of --rate"
-            )));
-        }
-        Ok(rate)
+    /// Fails if no rate was given.
+    pub fn synthesis(&self) -> Result<Synthesis, Failure> {
+        let missing = || Failure::Usage("no sample rate; give it with --rate, such as --rate 10M".into());
+        let mut synthesis = Synthesis::new(self.rate.ok_or_else(missing)?);
+        synthesis.offset = self.offset;
+        Ok(synthesis)
     }
 
-    /// Fails if the rate cannot hold `band`.
+    /// Fails if the rate and the offset cannot hold `band`.
     pub fn check_band(&self, band: Band) -> Result<(), Failure> {
-        Ok(band.check_rate(self.rate()?)?)
+        Ok(self.synthesis()?.check(band)?)
     }
 
     pub fn open(&self) -> Result<Writer, Failure> {
         let path = &self.output;
         let usage = |remedy: &str| Err(Failure::Usage(format!("{}: {remedy}", path.display())));
-        let mut description = Description::new(self.rate()?);
+        let mut description = Description::new(self.synthesis()?.rate);
         (description.layout, description.overwrite) =
             (if self.envelope { Layout::Envelope } else { Layout::Iq }, true);
         match self.output_format.or(Format::from_path(path)) {
@@ -79,8 +75,8 @@ impl Options {
         cnr: Option<f32>,
         seed: u64,
     ) -> Result<String, Failure> {
-        let (mut synthesis, duration) = (Synthesis::new(self.rate()?), script.duration());
-        (synthesis.offset, synthesis.cnr_db, synthesis.seed) = (self.offset, cnr, seed);
+        let (mut synthesis, duration) = (self.synthesis()?, script.duration());
+        (synthesis.cnr_db, synthesis.seed) = (cnr, seed);
         for block in synthesis.blocks(script)? {
             writer.write(&block).map_err(|error| Failure::of_file(self.output.display(), error))?;
         }

@@ -21,15 +21,7 @@ pub struct Options {
 }
 
 fn parse_format(name: &str) -> Result<Format, &'static str> {
-    match name.to_ascii_lowercase().as_str() {
-        "text" | "txt" => Ok(Format::Text),
-        "jsonl" => Ok(Format::Jsonl),
-        "csv" => Ok(Format::Csv),
-        "pcapng" => Ok(Format::Pcapng),
-        "pm3" | "trace" => Ok(Format::Proxmark),
-        "html" | "htm" => Ok(Format::Html),
-        _ => Err("unknown format; use text, jsonl, csv, pcapng, pm3 or html"),
-    }
+    name.parse().map_err(|_| "unknown format; use text, jsonl, csv, pcapng, pm3 or html")
 }
 
 impl Options {
@@ -76,9 +68,9 @@ impl Options {
 }
 
 fn format_of(path: &Path) -> Result<Format, Failure> {
-    let format = path.extension().map_or(Some(Format::Text), |name| parse_format(name.to_str()?).ok());
     let remedy = "end the name in .txt, .jsonl, .csv, .pcapng, .trace or .html, or give --format";
-    format.ok_or_else(|| Failure::Usage(format!("{}: unknown output format; {remedy}", path.display())))
+    Format::from_path(path)
+        .ok_or_else(|| Failure::Usage(format!("{}: unknown output format; {remedy}", path.display())))
 }
 
 enum Sink {

@@ -5,6 +5,7 @@ use std::io;
 use std::process::ExitCode;
 
 use nfcscope::capture::CaptureError;
+use nfcscope::pipeline::SynthesisError;
 use nfcscope::radio::RadioError;
 use nfcscope::{DecodeError, activity};
 
@@ -73,6 +74,10 @@ impl From<RadioError> for Failure {
     fn from(error: RadioError) -> Self {
         match error {
             RadioError::RateTooLow(error) => error.into(),
+            RadioError::ActiveMode => Self::Usage(error.hinted()),
+            RadioError::NotNfc => {
+                Self::Usage("poll is for NFC only; for MSIP-1 use transmit and sniff, or simulate".into())
+            }
             error => Self::Failed(error.hinted()),
         }
     }
@@ -85,7 +90,7 @@ impl From<activity::Error> for Failure {
             activity::Error::Medium(error) => error
                 .downcast::<RadioError>()
                 .map_or_else(|other| Self::Failed(other.to_string()), |radio| (*radio).into()),
-            error => Self::Failed(error.to_string()),
+            error => Self::Failed(error.hinted()),
         }
     }
 }
@@ -93,5 +98,16 @@ impl From<activity::Error> for Failure {
 impl From<nfcscope::RateTooLow> for Failure {
     fn from(error: nfcscope::RateTooLow) -> Self {
         Self::Usage(error.to_string())
+    }
+}
+
+impl From<SynthesisError> for Failure {
+    fn from(error: SynthesisError) -> Self {
+        Self::Usage(match error {
+            SynthesisError::Offset(rate) => {
+                format!("--offset is outside the band of {rate}; keep it below half of --rate")
+            }
+            error => error.to_string(),
+        })
     }
 }

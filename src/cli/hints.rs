@@ -7,7 +7,7 @@ use nfcscope::capture::CaptureError;
 use nfcscope::diagnose::Advice;
 use nfcscope::radio::RadioError;
 use nfcscope::trace::ReadError;
-use nfcscope::{DecodeError, TypedFrameError};
+use nfcscope::{DecodeError, TypedFrameError, activity};
 
 /// A message that may have a remedy in terms of options.
 pub trait Hinted: Display {
@@ -67,6 +67,7 @@ impl Hinted for RadioError {
             Self::HalfDuplex => "add a second radio with --rx-device (an RTL-SDR will do), use a full-duplex one \
                 such as a USRP, or run transmit and sniff on two radios"
                 .into(),
+            Self::ActiveMode => "leave out poll_acm, or use simulate".into(),
             Self::NoEcho => "put its coil beside the transmitter's, raise --gain, or change --rx-gain".into(),
             Self::Capture(error) => error.remedy()?,
             _ => return None,
@@ -82,6 +83,12 @@ impl Hinted for DecodeError {
             Self::Radio(error) => error.remedy(),
             _ => None,
         }
+    }
+}
+
+impl Hinted for activity::Error {
+    fn remedy(&self) -> Option<String> {
+        matches!(self, Self::Protocol(_)).then(|| "record the exchange and run check on it".into())
     }
 }
 

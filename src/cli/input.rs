@@ -38,9 +38,7 @@ pub fn reopen(path: &Path, format: Option<Format>, rate: Option<SampleRate>) -> 
     if is_standard_stream(path) { Reader::new(io::stdin(), hints) } else { Reader::open(path, hints) }
 }
 
-/// With no file, the poller has its defaults and the field is empty.
-pub fn scenario(path: Option<&Path>) -> Result<Scenario, Failure> {
-    let Some(path) = path else { return Ok(Scenario::default()) };
+pub fn scenario(path: &Path) -> Result<Scenario, Failure> {
     let text = decode_text(&read_whole(path, LARGEST_SCENARIO)?);
     text.parse().map_err(|error| Failure::Failed(format!("{}: {error}", name(path))))
 }

@@ -4,10 +4,10 @@ use std::io::Write;
 
 use nfcscope::activity::{Device, Medium, Outcome, Scenario};
 use nfcscope::report::describe_fields;
-use nfcscope::trace::json_line;
-use serde_json::{Value, json};
+use nfcscope::trace::{json_line, outcome_objects};
 
 use super::console::{say, warn};
+use super::hints::Hinted;
 use super::{Failure, count};
 
 /// The most bytes of a message that the text report spells out.
@@ -42,10 +42,16 @@ struct Printer<'a> {
 
 impl Printer<'_> {
     fn outcome(&mut self, outcome: Outcome) -> Result<(), Failure> {
+        outcome_objects(&outcome)
+            .iter()
+            .try_for_each(|object| self.print(Format::Jsonl, &json_line(object)))?;
         match outcome {
             Outcome::ModeRefused => say("NFCIP-2 selects NFC MODE, to be the target of the other field"),
             Outcome::Discovered { devices, collision_pending, .. } => {
-                devices.iter().try_for_each(|device| self.card(device))?;
+                for device in &devices {
+                    let mode = if device.active { ", Active mode" } else { "" };
+                    self.text(device, &format!("{}{mode}", device.protocol))?;
+                }
                 say(&format!("found {}", count(devices.len(), "device")));
                 if collision_pending {
                     warn(
@@ -55,14 +61,11 @@ impl Printer<'_> {
             }
             Outcome::Accessed { device, index, received, .. } => {
                 let said = if received.is_empty() { "done".to_owned() } else { brief(&received) };
-                let record = json!({"type": "direct", "received": hex::encode_upper(received)});
-                self.print(&device, record, &format!("direct access {}: {said}", index + 1))?;
+                self.text(&device, &format!("direct access {}: {said}", index + 1))?;
             }
             Outcome::Answered { device, sent, received, .. } => {
                 let said = if received == sent { "the same".to_owned() } else { brief(&received) };
-                let text = format!("sent {}, received {said}", brief(&sent));
-                let [sent, received] = [sent, received].map(hex::encode_upper);
-                self.print(&device, json!({"type": "exchange", "sent": sent, "received": received}), &text)?;
+                self.text(&device, &format!("sent {}, received {said}", brief(&sent)))?;
             }
             Outcome::Ndef { device, data, meaning, .. } => {
                 let fields = meaning.map(|meaning| meaning.fields);
@@ -71,8 +74,7 @@ impl Printer<'_> {
                     (Some(data), None) => format!("malformed NDEF {}", brief(data)),
                     (None, None) => "no NDEF".to_owned(),
                 };
-                let record = json!({"type": "ndef", "data": data.map(hex::encode_upper), "fields": fields});
-                self.print(&device, record, &text)?;
+                self.text(&device, &text)?;
             }
             Outcome::NotFound(identifier) => {
                 let name = identifier.map_or("a device".to_owned(), hex::encode_upper);
@@ -81,7 +83,7 @@ impl Printer<'_> {
                 ));
             }
             Outcome::Failed(device, error) => {
-                self.fail(&format!("{}: {error}", hex::encode_upper(device.identifier)))
+                self.fail(&format!("{}: {}", hex::encode_upper(device.identifier), error.hinted()))
             }
             _ => {}
         }
@@ -93,21 +95,16 @@ impl Printer<'_> {
         self.failures += 1;
     }
 
-    fn card(&mut self, device: &Device) -> Result<(), Failure> {
-        let Device { tech, active, protocol, .. } = *device;
-        let record = json!({"type": "card", "tech": tech.to_string(), "active": active, "protocol": protocol.to_string()});
-        self.print(device, record, &format!("{protocol}{}", if active { ", Active mode" } else { "" }))
+    fn text(&mut self, device: &Device, text: &str) -> Result<(), Failure> {
+        let identifier = hex::encode_upper(&device.identifier);
+        self.print(Format::Text, &format!("{}  {identifier:20}  {text}", device.tech.name()))
     }
 
-    fn print(&mut self, device: &Device, mut record: Value, text: &str) -> Result<(), Failure> {
-        let identifier = hex::encode_upper(&device.identifier);
-        let line = match self.format {
-            Format::Text => format!("{}  {identifier:20}  {text}", device.tech.name()),
-            Format::Jsonl => {
-                record["id"] = identifier.into();
-                json_line(&record)
-            }
-        };
+    /// Prints `line` if its format is the one that is wanted.
+    fn print(&mut self, format: Format, line: &str) -> Result<(), Failure> {
+        if format != self.format {
+            return Ok(());
+        }
         writeln!(self.out, "{line}").map_err(|error| Failure::of_file("standard output", error))
     }
 }

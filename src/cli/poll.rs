@@ -86,9 +86,7 @@ pub fn run(options: &Options) -> Result<(), Failure> {
     (settings.rate, settings.upconverter) = (options.rx_rate, options.rx_upconverter);
     (settings.gains, settings.antenna) = (options.rx_gain.clone(), options.rx_antenna.clone());
     if second.is_none() {
-        settings.rate = settings.rate.or(Some(sending.rate));
-        settings.upconverter = settings.upconverter.or(sending.settings.upconverter);
-        settings.channel = sending.settings.channel;
+        settings = settings.beside(&sending);
     }
     let hearing = tuning::configure(second.as_ref().unwrap_or(&radio), Direction::Receive, &settings)?;
 
@@ -107,20 +105,14 @@ pub fn run(options: &Options) -> Result<(), Failure> {
 
 /// Mistakes in the request are found here, before the radio is touched.
 fn plan(options: &Options) -> Result<Scenario, Failure> {
-    let mut scenario = input::scenario(options.scenario.as_deref())?;
-    // The listeners are real ones, and two readers must not wait alike.
-    (scenario.listeners, scenario.seed) = (Vec::new(), Some(fastrand::u64(..)));
-    let config = &mut scenario.poller;
-    if config.poll_acm {
-        return Err(Failure::Usage("Active mode needs the field to change hands within 189 µs, which no USB radio can do; leave out poll_acm, or use simulate".into()));
-    } else if config.poll_msip || options.tech.contains(&Tech::Msip) {
-        return Err(Failure::Usage(
-            "poll is for NFC only; for MSIP-1 use transmit and sniff, or simulate".into(),
-        ));
-    } else if options.lead > DuplexOptions::LONGEST_LEAD {
+    let mut scenario = options.scenario.as_deref().map(input::scenario).transpose()?.unwrap_or_default();
+    scenario.poller.poll_msip |= options.tech.contains(&Tech::Msip);
+    Duplex::prepare(&mut scenario)?;
+    if options.lead > DuplexOptions::LONGEST_LEAD {
         return Err(Failure::Usage("--lead is too long; give at most 2s, such as 100ms".into()));
     }
     if !options.tech.is_empty() {
+        let config = &mut scenario.poller;
         [config.poll_a, config.poll_b, config.poll_f, config.poll_v] =
             [Tech::A, Tech::B, Tech::F, Tech::V].map(|tech| options.tech.contains(&tech));
     }

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use nfcscope::activity::{Profile, Role};
+use nfcscope::activity::{Profile, Scenario};
 
 use super::console::say;
 use super::outcomes::{self, Format};
@@ -32,14 +32,16 @@ pub struct Options {
 
 pub fn run(options: &Options) -> Result<(), Failure> {
     let capture = &options.capture;
-    capture.rate()?;
+    capture.synthesis()?;
     options.scenario.iter().try_for_each(|path| keep_input(path, &capture.output))?;
-    let mut scenario = input::scenario(options.scenario.as_deref())?;
-    if options.scenario.is_none() && options.listener.iter().any(|profile| profile.listen == [Role::Acm]) {
-        // A DID lets it find several.
-        (scenario.poller.poll_acm, scenario.poller.atr[0]) = (true, 1);
-    }
-    scenario.listeners.extend(options.listener.iter().cloned());
+    let mut scenario = match &options.scenario {
+        Some(path) => {
+            let mut scenario = input::scenario(path)?;
+            scenario.listeners.extend(options.listener.iter().cloned());
+            scenario
+        }
+        None => Scenario::finding(options.listener.clone()),
+    };
     (scenario.seed, scenario.field.cnr_db) =
         (options.seed.or(scenario.seed), capture.cnr.or(scenario.field.cnr_db));
 

@@ -22,7 +22,7 @@ pub struct Options {
 }
 
 pub fn run(Options { script, capture, seed }: &Options) -> Result<(), Failure> {
-    capture.rate()?;
+    capture.synthesis()?;
     script.frames.iter().try_for_each(|path| keep_input(path, &capture.output))?;
     let script = script.compose(Times::AsGiven)?;
     capture.check_band(script.band())?;

@@ -70,6 +70,19 @@ pub enum Coding {
     TwoSubcarriers,
 }
 
+impl Coding {
+    /// Each but the standard one, with its name in records and its word in a typed frame.
+    pub(crate) const NAMES: &[(Self, &str, &str)] = &[
+        (Self::ReversePolarity, "reverse_polarity", "reverse"),
+        (Self::TwoSubcarriers, "two_subcarriers", "dual"),
+    ];
+
+    /// Its name in records, unless it is the standard one.
+    pub(crate) fn name(self) -> Option<&'static str> {
+        Self::NAMES.iter().find(|(coding, ..)| *coding == self).map(|&(_, name, _)| name)
+    }
+}
+
 /// What is sent on the air, apart from when.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 #[non_exhaustive]

@@ -1,13 +1,13 @@
 //! A decoder's options, and the inputs that it can be given.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Read};
+use std::io::{BufReader, Cursor, Read};
 use std::num::NonZeroUsize;
 use std::path::Path;
 use std::time::Duration;
 
 use super::decoder::{Decoder, Stage};
-use super::input::{read_trace, trace_at};
+use super::input::{read_trace, signature, trace_at};
 use super::recorder::Recorder;
 use super::worker::{Job, Samples};
 use super::{DecodeError, Filter, InputFormat, Recording};
@@ -63,7 +63,7 @@ impl DecoderBuilder {
         Self { threads: NonZeroUsize::new(count), ..self }
     }
 
-    /// Ends samples after this much signal.
+    /// Ends samples after this much signal. A file of frames is not cut; use [`Filter::until`] for that.
     pub fn duration(self, duration: impl Into<Option<Duration>>) -> Self {
         Self { duration: duration.into(), ..self }
     }
@@ -118,10 +118,11 @@ impl DecoderBuilder {
 
     /// Decodes samples or frames from any reader, such as standard input. It waits for the first bytes, and for all
     /// of a trace.
-    pub fn read(self, input: impl Read + Send + 'static) -> Result<Decoder, DecodeError> {
-        let mut input = BufReader::new(input);
-        let start = input.fill_buf().map_err(CaptureError::Io)?;
-        if let Some(source) = self.trace_source(|| Source::detect(Path::new(""), start)) {
+    pub fn read(self, mut input: impl Read + Send + 'static) -> Result<Decoder, DecodeError> {
+        let start = signature(&mut input).map_err(CaptureError::Io)?;
+        let source = self.trace_source(|| Source::detect(Path::new(""), &start));
+        let input = BufReader::new(Cursor::new(start).chain(input));
+        if let Some(source) = source {
             return Ok(self.trace(read_trace(input, None, source)?));
         }
         let hints = self.hints();

@@ -120,7 +120,9 @@ impl Decoder {
     /// them. There may be no group. An error is left for [`finish`](Self::finish).
     pub fn next_batch(&mut self) -> Option<Vec<Vec<Record>>> {
         if !self.ready.is_empty() {
-            return Some(vec![self.ready.drain(..).collect()]);
+            return Some(
+                Record::groups(std::mem::take(&mut self.ready).make_contiguous()).map(Vec::from).collect(),
+            );
         }
         let groups = match self.next_events() {
             Some(events) => events.into_iter().map(|event| self.analyzer.process(event)).collect(),

@@ -2,7 +2,7 @@
 
 use crate::capture::CaptureError;
 use crate::radio::RadioError;
-use crate::stream::SourceError;
+use crate::stream::{Panicked, SourceError};
 use crate::trace::ReadError;
 use crate::{RateTooLow, ScriptError};
 
@@ -19,6 +19,9 @@ pub enum DecodeError {
     /// A file of frames is larger than this many bytes.
     #[error("larger than {} MiB; split it", .0 >> 20)]
     TooLarge(u64),
+    /// The reader or the iterator that gave the samples panicked.
+    #[error("{Panicked}; its own message says why")]
+    Panicked,
     /// The radio failed.
     #[error(transparent)]
     Radio(#[from] RadioError),
@@ -44,6 +47,7 @@ impl DecodeError {
     pub(super) fn of_source(error: SourceError) -> Self {
         let error = match error.downcast::<RadioError>() {
             Ok(error) => return Self::Radio(*error),
+            Err(error) if error.is::<Panicked>() => return Self::Panicked,
             Err(error) => error,
         };
         Self::Capture(

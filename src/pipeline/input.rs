@@ -1,7 +1,7 @@
 //! Tells samples from frames, and reads a file of frames.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::Path;
 use std::str::FromStr;
 
@@ -52,11 +52,15 @@ impl FromStr for InputFormat {
 
 /// The kind of trace at `path`. A file that cannot be opened is taken for samples, whose reader reports why.
 pub fn trace_at(path: &Path) -> Option<Source> {
+    let may_be_one = path.is_file() && capture::Format::from_path(path).is_none();
+    let start = may_be_one.then(|| File::open(path).and_then(signature).ok()).flatten();
+    Source::detect(path, &start.unwrap_or_default())
+}
+
+/// The first bytes, which tell a trace's format. A pipe may give them one at a time.
+pub fn signature(input: impl Read) -> io::Result<Vec<u8>> {
     let mut start = Vec::new();
-    if path.is_file() && capture::Format::from_path(path).is_none() {
-        let _ = File::open(path).and_then(|file| file.take(4).read_to_end(&mut start));
-    }
-    Source::detect(path, &start)
+    input.take(4).read_to_end(&mut start).map(|_| start)
 }
 
 /// Reads a trace of about `len` bytes, if that is known. It fails only if nothing can be had from it.

@@ -20,4 +20,4 @@ pub use error::DecodeError;
 pub use filter::Filter;
 pub use input::InputFormat;
 pub use recorder::Recording;
-pub use synthesis::Synthesis;
+pub use synthesis::{Synthesis, SynthesisError};

@@ -234,6 +234,8 @@ impl Received {
         let diagnosis = monitor.diagnosis();
         let advice = match needs_advice {
             false => Vec::new(),
+            // A stop may come before any sample has been looked at.
+            true if monitor.now() == Seconds(0.0) => Vec::new(),
             true if stop.is_requested() => diagnosis.advice(),
             true => monitor.misreading().map_or_else(|| diagnosis.advice(), |advice| vec![advice]),
         };

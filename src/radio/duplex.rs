@@ -12,7 +12,7 @@ use crossbeam_channel::{Receiver as Inbox, Sender as Outbox, TryRecvError, unbou
 use super::occupancy::{self, LISTEN};
 use super::playback::{CARRIER, JOIN};
 use super::{Direction, Radio, RadioError, Setup};
-use crate::activity::{Error, Medium, Wait};
+use crate::activity::{Error, Medium, Scenario, Wait};
 use crate::stream::{Chunk, End, Stop, Stream};
 use crate::{
     Band, Channel, Complex32, Event, Frame, Impairments, Receiver, Reception, SampleRate, Script, Seconds,
@@ -118,6 +118,19 @@ pub struct Duplex {
 type Transmitting = JoinHandle<Result<u32, RadioError>>;
 
 impl Duplex {
+    /// Makes a scenario fit for real listeners, or says why no radio can run it. Its own listeners are dropped, and its
+    /// seed becomes random, since two readers must not wait alike.
+    pub fn prepare(scenario: &mut Scenario) -> Result<(), RadioError> {
+        (scenario.listeners, scenario.seed) = (Vec::new(), Some(fastrand::u64(..)));
+        if scenario.poller.poll_acm {
+            Err(RadioError::ActiveMode)
+        } else if scenario.poller.poll_msip {
+            Err(RadioError::NotNfc)
+        } else {
+            Ok(())
+        }
+    }
+
     /// Starts receiving. `radio` transmits as `sending` says, and `second`, or else the same radio, receives as `hearing`
     /// says. After a request to `stop`, the medium fails.
     pub fn new(

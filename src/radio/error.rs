@@ -88,6 +88,15 @@ pub enum RadioError {
          stays up; add a second radio (an RTL-SDR will do), or use a full-duplex one such as a USRP"
     )]
     HalfDuplex,
+    /// A poller was to use Active mode.
+    #[error(
+        "Active mode needs the field to change hands within 189 µs, which no USB radio can do; leave out poll_acm, or \
+         simulate it"
+    )]
+    ActiveMode,
+    /// A poller was to use another band than NFC's.
+    #[error("a radio polls for NFC only; for MSIP-1 transmit and sniff, or simulate it")]
+    NotNfc,
     /// A poller's receiver does not hear its transmitter.
     #[error(
         "the receiver does not hear our own command; put its coil beside the transmitter's, or change the gains"

@@ -40,6 +40,17 @@ pub struct Settings {
     pub extra: Vec<(String, String)>,
 }
 
+impl Settings {
+    /// These settings for the other direction of the radio that took `setup`. They get its channel, and its rate and
+    /// upconverter unless they have their own.
+    #[must_use]
+    pub fn beside(self, setup: &Setup) -> Self {
+        let (rate, upconverter) =
+            (self.rate.or(Some(setup.rate)), self.upconverter.or(setup.settings.upconverter));
+        Self { rate, upconverter, channel: setup.settings.channel, ..self }
+    }
+}
+
 /// What a radio really took, as read back from it.
 #[derive(Debug, Clone)]
 #[non_exhaustive]

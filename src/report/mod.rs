@@ -5,7 +5,10 @@ mod html;
 mod table;
 
 use std::io::{self, Write};
+use std::path::Path;
+use std::str::FromStr;
 
+use crate::UnknownWord;
 pub use crate::analyzer::describe::{describe_devices, fields as describe_fields};
 use crate::analyzer::{Record, Summary};
 // Released at these paths.
@@ -33,6 +36,36 @@ pub enum Format {
     Html,
 }
 
+/// Each format's names, which are also its extensions.
+const NAMES: [(Format, &[&str]); 6] = [
+    (Format::Text, &["text", "txt"]),
+    (Format::Jsonl, &["jsonl"]),
+    (Format::Csv, &["csv"]),
+    (Format::Pcapng, &["pcapng"]),
+    (Format::Proxmark, &["pm3", "trace"]),
+    (Format::Html, &["html", "htm"]),
+];
+
+impl Format {
+    /// The format that a file's extension names, in any letter case. A file with none is text.
+    pub fn from_path(path: &Path) -> Option<Self> {
+        path.extension().map_or(Some(Self::Text), |name| name.to_str()?.parse().ok())
+    }
+}
+
+impl FromStr for Format {
+    type Err = UnknownWord;
+
+    /// Reads `text`, `jsonl`, `csv`, `pcapng`, `pm3` or `html`.
+    fn from_str(name: &str) -> Result<Self, UnknownWord> {
+        let known =
+            NAMES.iter().find(|(_, names)| names.iter().any(|known| known.eq_ignore_ascii_case(name)));
+        known.map(|(format, _)| *format).ok_or_else(|| {
+            UnknownWord::new(name, "an output format; use text, jsonl, csv, pcapng, pm3 or html")
+        })
+    }
+}
+
 /// Writes records as they come. Except for HTML, the output is a valid file after every call.
 pub struct Writer<W: Write> {
     sink: W,
@@ -58,10 +91,14 @@ impl<W: Write> Writer<W> {
         Ok(writer)
     }
 
-    /// Writes the records that one call to [`Analyzer::process`](crate::analyzer::Analyzer::process) returned, or some of them.
+    /// Writes records in order. Give a frame's messages and findings in the same call as the frame, since pcapng puts
+    /// them into its comment.
     pub fn write(&mut self, records: &[Record]) -> io::Result<()> {
         self.bytes.clear();
-        self.encoder.encode(records, &mut self.bytes)?;
+        let nothing = records.is_empty().then_some(records);
+        Record::groups(records)
+            .chain(nothing)
+            .try_for_each(|group| self.encoder.encode(group, &mut self.bytes))?;
         self.sink.write_all(&self.bytes)
     }
 

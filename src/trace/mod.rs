@@ -11,7 +11,7 @@ use std::io;
 use std::path::Path;
 use std::str::FromStr;
 
-pub use jsonl::{json_line, read_frames};
+pub use jsonl::{json_line, outcome_objects, read_frames};
 
 use crate::Event;
 use crate::analyzer::{Record, Summary};

@@ -7,8 +7,9 @@ use std::time::Duration;
 use nfcscope::analyzer::Rule;
 use nfcscope::capture::{CaptureError, Description, Format, Hints, Reader, Writer};
 use nfcscope::diagnose::Advice;
-use nfcscope::pipeline::Ending;
-use nfcscope::{Complex32, DecodeError, Decoder, Filter, Record, Sender, Stop, Tech};
+use nfcscope::pipeline::{Ending, InputFormat};
+use nfcscope::trace::Source;
+use nfcscope::{Complex32, DecodeError, Decoder, Filter, Record, Sender, Stop, Tech, report};
 use tempfile::TempDir;
 
 use crate::{names, rate, samples};
@@ -175,4 +176,51 @@ fn an_overview_serialises_and_is_passed_over_when_read_back() {
 fn a_decoder_can_move_to_another_thread() {
     let mut decoder = Decoder::builder().iq(samples(POLL), rate()).unwrap();
     assert_eq!(std::thread::spawn(move || names(&mut decoder)).join().unwrap(), NAMES);
+}
+
+#[test]
+fn no_frame_is_lost_however_the_records_are_grouped() {
+    let (_folder, path) = wav(&samples(POLL));
+    let mut mixed = Decoder::open(&path).unwrap();
+    let mut groups = vec![vec![mixed.next().unwrap().unwrap()]];
+    groups.extend(std::iter::from_fn(|| mixed.next_batch()).flatten());
+    assert!(groups.iter().all(|group| group.len() == 1), "{groups:?}");
+
+    for (format, source) in
+        [(report::Format::Pcapng, Source::Pcap), (report::Format::Proxmark, Source::Proxmark)]
+    {
+        let mut file = Vec::new();
+        report::Writer::new(&mut file, format, "").unwrap().write(&groups.concat()).unwrap();
+        assert_eq!(
+            names(&mut Decoder::builder().format(InputFormat::from(source)).read(Cursor::new(file)).unwrap()),
+            NAMES
+        );
+    }
+}
+
+#[test]
+fn samples_that_were_never_looked_at_give_no_advice() {
+    let (_folder, path) = wav(&samples(POLL));
+    let mut empty = Decoder::builder().iq([], rate()).unwrap();
+    assert_eq!(empty.by_ref().count(), 0);
+    for decoder in [empty, Decoder::open(&path).unwrap(), Decoder::builder().threads(1).open(&path).unwrap()]
+    {
+        assert!(decoder.finish().advice.is_empty());
+    }
+}
+
+#[test]
+fn a_trace_is_recognised_when_it_comes_byte_by_byte() {
+    let lines = jsonl(Decoder::builder().iq(samples(POLL), rate()).unwrap());
+    let slow = Cursor::new(lines[..1].to_owned()).chain(Cursor::new(lines[1..].to_owned()));
+    assert_eq!(names(&mut Decoder::builder().read(slow).unwrap()), NAMES);
+}
+
+#[test]
+fn a_source_that_panics_is_named() {
+    let source = std::iter::from_fn(|| -> Option<f32> { panic!("on purpose") });
+    assert!(matches!(
+        Decoder::builder().envelope(source, rate()).unwrap().last(),
+        Some(Err(DecodeError::Panicked))
+    ));
 }

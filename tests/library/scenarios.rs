@@ -1,8 +1,10 @@
 //! Scenarios, run without the command.
 
 use nfcscope::activity::{Error, Outcome, Scenario};
-use nfcscope::pipeline::Synthesis;
+use nfcscope::pipeline::{Synthesis, SynthesisError};
+use nfcscope::radio::{Duplex, RadioError};
 use nfcscope::{Band, Decoder};
+use nfcscope::{Hertz, Script};
 
 use crate::{names, rate};
 
@@ -54,4 +56,22 @@ fn mistakes_show_before_anything_runs() {
     assert!(
         matches!(scenario.simulation(), Err(Error::Unusable(message)) if message.contains("cannot share"))
     );
+}
+
+#[test]
+fn a_scenario_for_radios_loses_its_listeners_and_may_be_refused() {
+    let mut scenario = Scenario::finding(vec!["a".parse().unwrap()]);
+    Duplex::prepare(&mut scenario).unwrap();
+    assert!(scenario.listeners.is_empty() && scenario.seed.is_some());
+    let mut active = Scenario::finding(vec!["acm".parse().unwrap()]);
+    assert!(matches!(Duplex::prepare(&mut active), Err(RadioError::ActiveMode)));
+}
+
+#[test]
+fn a_carrier_outside_the_band_is_not_synthesised() {
+    for hz in [0.5 * rate().hz(), f64::NAN] {
+        let mut synthesis = Synthesis::new(rate());
+        synthesis.offset = Hertz(hz);
+        assert_eq!(synthesis.blocks(Script::default()).err(), Some(SynthesisError::Offset(rate())));
+    }
 }

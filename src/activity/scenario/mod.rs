@@ -96,6 +96,16 @@ impl FromStr for Scenario {
 }
 
 impl Scenario {
+    /// A field with these listeners in it, and a poller that is set up to find them all.
+    pub fn finding(listeners: Vec<Profile>) -> Self {
+        let mut poller = Config::default();
+        if listeners.iter().any(|profile| profile.listen == [Role::Acm]) {
+            // A DID lets it find several.
+            (poller.poll_acm, poller.atr[0]) = (true, 1);
+        }
+        Self { poller, listeners, ..Self::default() }
+    }
+
     /// The seed that is used.
     pub fn seed(&self) -> u64 {
         self.seed.unwrap_or(1)

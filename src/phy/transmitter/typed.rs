@@ -80,6 +80,10 @@ fn parse(text: &str, command: Option<&Frame>) -> Result<Transmission, Box<dyn Er
     for word in words {
         let lower = word.to_ascii_lowercase();
         let (option, value) = lower.split_once('=').unwrap_or((&lower, ""));
+        if let Some(&(chosen, ..)) = Coding::NAMES.iter().find(|(.., word)| *word == option) {
+            coding = chosen;
+            continue;
+        }
         match option {
             "badcrc" => (crc, bad_crc) = (Some(true), true),
             "badparity" if value.is_empty() => flaws.parity = Some(0),
@@ -96,8 +100,6 @@ fn parse(text: &str, command: Option<&Frame>) -> Result<Transmission, Box<dyn Er
             "poller" | "listener" => sender = word.parse()?,
             "crc" => crc = Some(true),
             "nocrc" => crc = Some(false),
-            "reverse" => coding = Coding::ReversePolarity,
-            "dual" => coding = Coding::TwoSubcarriers,
             "active" => active = true,
             "collide" => start = Start::WithPrevious,
             _ if named.is_some() && (!data.is_empty() || crc.is_some()) => rate = word.parse()?,

@@ -1,9 +1,11 @@
 //! Records as JSON, one object per line.
 
+mod outcome;
 mod read;
 
 use std::io::{self, Write};
 
+pub use outcome::outcome_objects;
 pub use read::{read, read_event, read_frames};
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
@@ -11,10 +13,7 @@ use serde_json::{Map, Value, json};
 use super::Encoder;
 use crate::analyzer::{Evidence, Finding, Meaning, Record, rounded};
 use crate::text::is_unsafe;
-use crate::{Coding, Fault, Layer, Overview, Reception, Seconds};
-
-const CODINGS: [(Coding, &str); 2] =
-    [(Coding::ReversePolarity, "reverse_polarity"), (Coding::TwoSubcarriers, "two_subcarriers")];
+use crate::{Fault, Layer, Overview, Reception, Seconds};
 
 #[derive(Default)]
 pub struct Lines {
@@ -130,7 +129,7 @@ fn frame(heard: &Reception, meaning: Option<&Meaning>) -> Value {
         ("kbps", frame.rate.kbps().into()),
         ("data", hex::encode_upper(&frame.data).into()),
         ("bits", frame.bits.into()),
-        ("coding", CODINGS.iter().find(|(coding, _)| *coding == frame.coding).map(|(_, name)| *name).into()),
+        ("coding", frame.coding.name().into()),
         ("active", frame.active.then_some(true).into()),
         ("layer", (*layer == Layer::Llcp).then_some("llcp").into()),
         ("status", status.to_string().into()),

@@ -5,7 +5,6 @@ use std::str::FromStr;
 
 use serde_json::Value;
 
-use super::CODINGS;
 use crate::phy::{FrameChecker, air_time};
 use crate::text::{decode_text, parse_hex};
 use crate::trace::{ReadError, Trace};
@@ -158,11 +157,11 @@ fn frame(record: &Value) -> Outcome<Frame> {
     let kbps = count(record, "kbps")?.ok_or_else(|| format!("kbps is missing; {EXAMPLE}"))?;
     let (tech, sender) = (text(record, "tech")?.parse()?, text(record, "from")?.parse()?);
     let frame = Frame::new(tech, sender, kbps.to_string().parse()?, parse_hex(text(record, "data")?)?);
-    let coding = match CODINGS.iter().find(|(_, name)| record["coding"] == *name) {
+    let coding = match Coding::NAMES.iter().find(|(_, name, _)| record["coding"] == *name) {
         None if !record["coding"].is_null() => {
             return Err("its coding is unknown; use reverse_polarity or two_subcarriers".into());
         }
-        known => known.map_or(Coding::Standard, |(coding, _)| *coding),
+        known => known.map_or(Coding::Standard, |(coding, ..)| *coding),
     };
     Ok(Frame {
         bits: count(record, "bits")?.unwrap_or(frame.bits),
