@@ -2,26 +2,13 @@
 
 #![no_main]
 
-#[path = "../../src/cli/typed.rs"]
-mod typed;
-
 use nfcscope::analyzer::Analyzer;
-use nfcscope::report::{Format, Source, Writer, read_frames};
+use nfcscope::report::{Format, Writer};
+use nfcscope::trace::{Source, read_frames};
 use nfcscope::{Event, Reception, Script, Seconds, Status, Transmission};
 
 const FORMATS: [Format; 6] =
     [Format::Text, Format::Jsonl, Format::Csv, Format::Pcapng, Format::Proxmark, Format::Html];
-
-// What `typed` takes from the rest of the command line.
-mod script {
-    pub fn percent(text: &str) -> Result<f32, &'static str> {
-        text.parse().map_err(|_| "")
-    }
-}
-
-fn parse_time(text: &str) -> Result<std::time::Duration, &'static str> {
-    text.parse().map(std::time::Duration::from_nanos).map_err(|_| "")
-}
 
 /// These get their CRC, which the fuzzer could never guess, and so reach the protocols.
 fn heard(transmissions: impl Iterator<Item = Transmission>) -> Vec<Event> {
@@ -42,9 +29,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         1 => Source::Pcap.read(bytes).events,
         2 => Source::Proxmark.read(bytes).events,
         3 => heard(read_frames(bytes).into_iter().flatten().map(|(_, sent)| sent)),
-        _ => {
-            heard(String::from_utf8_lossy(bytes).split(' ').filter_map(|word| typed::parse(word, None).ok()))
-        }
+        _ => heard(
+            String::from_utf8_lossy(bytes).split(' ').filter_map(|word| Transmission::parse(word, None).ok()),
+        ),
     };
     let (mut analyzer, format) = (Analyzer::default(), FORMATS[usize::from(kind / 5) % FORMATS.len()]);
     let mut writer = Writer::new(std::io::sink(), format, "").unwrap();
