@@ -6,6 +6,7 @@ use std::str::FromStr;
 
 use super::CaptureError;
 use crate::Encoding;
+use crate::text::by_name;
 
 /// How a capture is stored.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -74,9 +75,7 @@ impl FromStr for Format {
 
     /// Reads `wav`, `sigmf`, `csv`, `cs8`, `cu8`, `cs16`, `cf32`, `rs8`, `ru8`, `rs16`, `rf32`, and other programs' names for those.
     fn from_str(name: &str) -> Result<Self, CaptureError> {
-        let known =
-            NAMES.iter().find(|(_, names)| names.iter().any(|known| known.eq_ignore_ascii_case(name)));
-        known.map(|(format, _)| *format).ok_or_else(|| CaptureError::UnknownFormatName(name.to_owned()))
+        by_name(&NAMES, name).ok_or_else(|| CaptureError::UnknownFormatName(name.to_owned()))
     }
 }
 

@@ -42,9 +42,9 @@ struct Printer<'a> {
 
 impl Printer<'_> {
     fn outcome(&mut self, outcome: Outcome) -> Result<(), Failure> {
-        outcome_objects(&outcome)
-            .iter()
-            .try_for_each(|object| self.print(Format::Jsonl, &json_line(object)))?;
+        if self.format == Format::Jsonl {
+            outcome_objects(&outcome).iter().try_for_each(|object| self.print(&json_line(object)))?;
+        }
         match outcome {
             Outcome::ModeRefused => say("NFCIP-2 selects NFC MODE, to be the target of the other field"),
             Outcome::Discovered { devices, collision_pending, .. } => {
@@ -96,15 +96,14 @@ impl Printer<'_> {
     }
 
     fn text(&mut self, device: &Device, text: &str) -> Result<(), Failure> {
-        let identifier = hex::encode_upper(&device.identifier);
-        self.print(Format::Text, &format!("{}  {identifier:20}  {text}", device.tech.name()))
-    }
-
-    /// Prints `line` if its format is the one that is wanted.
-    fn print(&mut self, format: Format, line: &str) -> Result<(), Failure> {
-        if format != self.format {
+        if self.format != Format::Text {
             return Ok(());
         }
+        let identifier = hex::encode_upper(&device.identifier);
+        self.print(&format!("{}  {identifier:20}  {text}", device.tech.name()))
+    }
+
+    fn print(&mut self, line: &str) -> Result<(), Failure> {
         writeln!(self.out, "{line}").map_err(|error| Failure::of_file("standard output", error))
     }
 }

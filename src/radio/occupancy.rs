@@ -34,9 +34,7 @@ pub fn field_in(values: &[f32], setup: &Setup) -> Option<f32> {
 pub fn avoid_collision(radio: &Radio, transmitter: &Setup) -> Result<(), RadioError> {
     // The gains, the port and the offset that the user gave are the transmitter's.
     let frequency = Some(Hertz(transmitter.centre.0 + transmitter.offset.0));
-    let Settings { upconverter, channel, .. } = transmitter.settings;
-    let listening =
-        Settings { rate: Some(transmitter.rate), frequency, upconverter, channel, ..Settings::default() };
+    let listening = Settings { frequency, ..Settings::default() }.beside(transmitter);
     let setup = radio.configure(Direction::Receive, &listening)?;
     let (mut stream, mut values) = (radio.receive(&setup, &Stop::default())?, Vec::new());
     stream.limit(LISTEN);
@@ -53,7 +51,7 @@ pub fn avoid_collision(radio: &Radio, transmitter: &Setup) -> Result<(), RadioEr
     if let Some(level_dbfs) = field_in(&values, &setup) {
         return Err(RadioError::Occupied(level_dbfs));
     }
-    if !radio.is_full_duplex(channel) {
+    if !radio.is_full_duplex(listening.channel) {
         // Its one tuner has been moved for listening.
         radio.configure(Direction::Transmit, &transmitter.settings)?;
     }

@@ -11,6 +11,7 @@ use std::str::FromStr;
 use crate::UnknownWord;
 pub use crate::analyzer::describe::{describe_devices, fields as describe_fields};
 use crate::analyzer::{Record, Summary};
+use crate::text::by_name;
 // Released at these paths.
 pub use crate::text::{HexError, decode_text, parse_hex, printable};
 use crate::trace::{Encoder, jsonl, pcap, proxmark};
@@ -58,9 +59,7 @@ impl FromStr for Format {
 
     /// Reads `text`, `jsonl`, `csv`, `pcapng`, `pm3` or `html`.
     fn from_str(name: &str) -> Result<Self, UnknownWord> {
-        let known =
-            NAMES.iter().find(|(_, names)| names.iter().any(|known| known.eq_ignore_ascii_case(name)));
-        known.map(|(format, _)| *format).ok_or_else(|| {
+        by_name(&NAMES, name).ok_or_else(|| {
             UnknownWord::new(name, "an output format; use text, jsonl, csv, pcapng, pm3 or html")
         })
     }

@@ -20,3 +20,9 @@ pub fn printable(text: &str) -> String {
     text.chars().for_each(|c| if is_unsafe(c) { safe.extend(c.escape_default()) } else { safe.push(c) });
     safe
 }
+
+/// The item of `table` that has `name` among its names, in any letter case.
+pub(crate) fn by_name<T: Copy>(table: &[(T, &[&str])], name: &str) -> Option<T> {
+    let known = table.iter().find(|(_, names)| names.iter().any(|known| known.eq_ignore_ascii_case(name)));
+    known.map(|(item, _)| *item)
+}

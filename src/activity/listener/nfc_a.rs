@@ -2,7 +2,6 @@
 
 use super::{Answer, Listener, Role, State, at_once};
 use crate::activity::wire::{self, Wire};
-use crate::protocol::Message;
 use crate::protocol::nfc_a::{Cln, Command, SelRes};
 use crate::{BitRate, Frame};
 
@@ -12,10 +11,11 @@ impl Listener {
             return None;
         }
         let frame = valid.filter(|frame| frame.rate == BitRate::Kbps106);
-        let command = frame.and_then(|frame| match frame.is_anticollision_command() {
-            true => Command::parse(&frame.data).ok(),
-            false => wire::message(frame)
-                .filter(|command| matches!(command, Command::SelReq { .. } | Command::SlpReq)),
+        let command = frame.and_then(|frame| {
+            wire::message(frame).filter(|command| {
+                frame.is_anticollision_command()
+                    || matches!(command, Command::SelReq { .. } | Command::SlpReq)
+            })
         });
         let levels = Cln::levels(&self.nfcid1);
         let (state, answer) = match (self.state, command) {

@@ -104,7 +104,7 @@ fn reply_without_crc(heard: &Reception, asked: &Content) -> Option<Dissection> {
     let bytes = &heard.frame.data[..];
     match (asked, heard.frame.bits) {
         (Content::A(nfc_a::Command::SddReq { sel_par, known, .. }), bits)
-            if usize::from((sel_par >> 4) * 8 + (sel_par & 7)) + bits == 56 =>
+            if nfc_a::sdd_req_bits(*sel_par) + bits == 56 =>
         {
             // The byte that is split has zeros in the half that each side did not send.
             let mut cln = [0; 5];

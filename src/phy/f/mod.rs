@@ -17,6 +17,8 @@ use crate::{Coding, Fault, Flaws, Frame, Sender, Tech};
 
 const PREAMBLE: [u8; 6] = [0; 6];
 const SYNC: [u8; 2] = [0xB2, 0x4D];
+/// How far from the truth a frame's edges are placed. Derived: about half a bit at 212 kbps.
+const EDGE_ERROR_US: f64 = 2.5;
 
 pub struct NfcF;
 
@@ -48,7 +50,7 @@ impl Technology for NfcF {
     }
 
     fn edge_error_us(&self, _sender: Sender) -> f64 {
-        2.5
+        EDGE_ERROR_US
     }
 
     fn fault(&self, frame: &Frame) -> Option<Fault> {

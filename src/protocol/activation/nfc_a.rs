@@ -55,6 +55,11 @@ fn sel_cmd(level: u8) -> u8 {
     0x91 + 2 * (level & 3)
 }
 
+/// The bits in an SDD_REQ with this SEL_PAR.
+pub(crate) fn sdd_req_bits(sel_par: u8) -> usize {
+    usize::from(sel_par >> 4) * 8 + usize::from(sel_par & 7)
+}
+
 /// The two bytes that start an SDD_REQ, of which SEL_PAR gives its whole length (NFCIP-1 11.2.1.21).
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct SddHeader {
@@ -76,7 +81,7 @@ impl SddHeader {
 
     /// The bits in the command.
     pub fn bits(self) -> usize {
-        usize::from(self.sel_par >> 4) * 8 + usize::from(self.sel_par & 7)
+        sdd_req_bits(self.sel_par)
     }
 }
 

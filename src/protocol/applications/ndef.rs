@@ -77,11 +77,11 @@ impl Record {
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
         let kind = |kind: &str| Meaning::new("").with("kind", kind).with("id", text(&self.id));
         let named = |name: &str| kind(name).with("type_name", text(&self.type_name));
-        let is_poster = self.header & 7 == 1 && self.type_name == b"Sp" && depth < DEEPEST;
+        let is_poster = self.header & TNF == 1 && self.type_name == b"Sp" && depth < DEEPEST;
         if let Some(Ok(inner)) = is_poster.then(|| Ndef::parse(&self.payload)) {
             return kind("smart poster").with("records", inner.describe(depth + 1)).fields;
         }
-        let meaning = match (self.header & 7, &self.type_name[..], &self.payload[..]) {
+        let meaning = match (self.header & TNF, &self.type_name[..], &self.payload[..]) {
             (0, ..) => kind("empty"),
             (1, b"U", [prefix, rest @ ..]) => kind("uri")
                 .with("uri", URI_PREFIXES.get(usize::from(*prefix)).unwrap_or(&"").to_string() + &text(rest)),
