@@ -15,6 +15,9 @@ pub struct Reception {
     pub end: Seconds,
     /// The outcome of the frame's checks.
     pub status: Status,
+    /// The parity bit after each whole byte of an NFC-A frame, as it was received. `None` if they are not known, or if the
+    /// frame is `Ok` and they are all odd parity.
+    pub parity: Option<Vec<bool>>,
     /// An encrypted frame's bytes as the analyzer deciphered them with a [key](crate::analyzer::Key), CRC included.
     pub plain: Option<Vec<u8>>,
     /// How many bits were flipped to make the checks pass, if [`Details::repair`](crate::Details::repair) allowed it.
@@ -46,6 +49,7 @@ impl Reception {
             start,
             end,
             status,
+            parity: None,
             plain: None,
             repaired_bits: 0,
             snr_db: None,

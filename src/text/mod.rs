@@ -26,3 +26,8 @@ pub(crate) fn by_name<T: Copy>(table: &[(T, &[&str])], name: &str) -> Option<T> 
     let known = table.iter().find(|(_, names)| names.iter().any(|known| known.eq_ignore_ascii_case(name)));
     known.map(|(item, _)| *item)
 }
+
+/// Bits as `0` and `1`, in order.
+pub(crate) fn bit_string(bits: &[bool]) -> String {
+    bits.iter().map(|&bit| if bit { '1' } else { '0' }).collect()
+}

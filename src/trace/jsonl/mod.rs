@@ -12,7 +12,7 @@ use serde_json::{Map, Value, json};
 
 use super::Encoder;
 use crate::analyzer::{Evidence, Finding, Meaning, Record, rounded};
-use crate::text::is_unsafe;
+use crate::text::{bit_string, is_unsafe};
 use crate::{Fault, Layer, Overview, Reception, Seconds};
 
 #[derive(Default)]
@@ -135,6 +135,7 @@ fn frame(heard: &Reception, meaning: Option<&Meaning>) -> Value {
         ("kbps", frame.rate.kbps().into()),
         ("data", hex::encode_upper(&frame.data).into()),
         ("bits", frame.bits.into()),
+        ("parity", heard.parity.as_deref().map(bit_string).into()),
         ("coding", frame.coding.name().into()),
         ("active", frame.active.then_some(true).into()),
         ("layer", (*layer == Layer::Llcp).then_some("llcp").into()),
