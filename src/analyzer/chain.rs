@@ -26,8 +26,8 @@ struct Side {
     /// Its last numbered frame: the number, and the information if it had any.
     last: Option<(u8, Option<Vec<u8>>)>,
     unfinished: Option<Message>,
-    /// Whether it has acknowledged a frame since the other side last sent information.
-    acknowledged: bool,
+    /// How many frames it has acknowledged since the other side last sent information.
+    acknowledged: usize,
 }
 
 impl Link {
@@ -47,7 +47,7 @@ impl Link {
         let last_number = side.last.as_ref().map(|(number, _)| *number);
         let Some((bytes, more)) = frame.information else {
             // An acknowledgement with the old number only asks for something again.
-            side.acknowledged |= last_number.is_some_and(|number| number != frame.number);
+            side.acknowledged += usize::from(last_number.is_some_and(|number| number != frame.number));
             side.last =
                 side.last.take().filter(|(number, _)| *number == frame.number).or(Some((frame.number, None)));
             return true;
@@ -70,8 +70,8 @@ impl Link {
                 ..so_far
             },
         );
-        // An acknowledgement that this side had no chain for means that the chain's start was missed.
-        message.complete &= !(std::mem::take(&mut other.acknowledged) && message.frames == 1);
+        // Each acknowledgement is of one frame of the chain, so a further one shows a frame that was missed.
+        message.complete &= std::mem::take(&mut other.acknowledged) <= usize::from(message.frames > 1);
         message.data.extend(bytes);
         if more && message.data.len() < LONGEST {
             side.unfinished = Some(message);
@@ -79,6 +79,11 @@ impl Link {
             ended.push(Message { complete: message.complete && !more, ..message });
         }
         true
+    }
+
+    /// The chain that `sender` is in the middle of.
+    pub fn unfinished(&self, sender: Sender) -> Option<&Message> {
+        self.sides[usize::from(sender == Sender::Listener)].unfinished.as_ref()
     }
 
     /// Appends the messages that will now never be finished.

@@ -2,14 +2,37 @@
 
 use serde_json::Value;
 
-use super::{Device, Fields, Meaning, Message, Summary};
+use super::{Device, Fields, Meaning, Message, Summary, Transaction};
 use crate::text::printable;
 use crate::{Fault, Layer, Reception};
 
-/// The name, with the ISO name after it, safe to print.
+/// What a frame carries, with its own name after that, or else its name and its ISO name. It is safe to print.
 pub fn title(meaning: &Meaning) -> String {
-    let iso = meaning.iso_name.map(|iso| format!(" ({iso})")).unwrap_or_default();
-    printable(&(meaning.name.to_owned() + &iso))
+    printable(&match (&meaning.payload, meaning.iso_name) {
+        _ if meaning.is_guess => format!("{}?", meaning.name),
+        (Some(payload), _) => format!("{payload} ({})", meaning.name),
+        (None, Some(iso)) => format!("{} ({iso})", meaning.name),
+        (None, None) => meaning.name.to_owned(),
+    })
+}
+
+/// A message in a word or two, as the name of its last frame.
+pub fn payload(message: &Message) -> Option<String> {
+    let meaning = message.meaning.as_ref()?;
+    Some(match message.protocol {
+        "NFC-DEP" => format!("LLCP {}", meaning.name),
+        "SNEP" => format!("SNEP {}", meaning.name),
+        _ => outcome(meaning),
+    })
+}
+
+/// A response's status, as a number and in words, or the name of any other message.
+pub fn outcome(meaning: &Meaning) -> String {
+    let text = |key: &str| meaning.fields.get(key).and_then(Value::as_str);
+    match (text("sw").or(text("code")).filter(|_| meaning.name == "RESPONSE"), text("result")) {
+        (Some(status), Some(result)) => format!("{status} {result}"),
+        (status, _) => status.unwrap_or(meaning.name).to_owned(),
+    }
 }
 
 /// Fields as `key=value`, safe to print.
@@ -34,7 +57,8 @@ fn value(value: &Value) -> String {
 }
 
 /// What is unusual about a frame.
-pub fn remarks(Reception { frame, status, repaired_bits, layer, .. }: &Reception) -> Vec<String> {
+pub fn remarks(heard: &Reception, meaning: Option<&Meaning>) -> Vec<String> {
+    let Reception { frame, status, repaired_bits, layer, .. } = heard;
     let remarks = [
         (frame.bits % 8 != 0).then(|| format!("{} bits", frame.bits)),
         frame.coding.name().map(|name| name.replace('_', " ")),
@@ -49,7 +73,18 @@ pub fn remarks(Reception { frame, status, repaired_bits, layer, .. }: &Reception
         Fault::Crc | Fault::Bcc => format!("bad {}", fault.to_string().to_uppercase()),
         Fault::Parity | Fault::Framing => format!("bad {fault}"),
     });
-    remarks.into_iter().flatten().chain(faults).collect()
+    remarks.into_iter().flatten().chain(faults).chain(marks(heard, meaning).map(str::to_owned)).collect()
+}
+
+/// What the analyzer has made of a frame, beyond its name and fields.
+pub fn marks(heard: &Reception, meaning: Option<&Meaning>) -> impl Iterator<Item = &'static str> {
+    let marks = [
+        (meaning.is_some_and(|meaning| meaning.is_guess), "name guessed"),
+        (meaning.is_some_and(|meaning| meaning.is_retry), "retry"),
+        (meaning.is_some_and(|meaning| meaning.is_unanswered), "unanswered"),
+        (!heard.redacted.is_empty(), "redacted"),
+    ];
+    marks.into_iter().filter_map(|(is_set, word)| is_set.then_some(word))
 }
 
 /// A message on one line.
@@ -85,4 +120,40 @@ pub fn describe_devices(summary: &Summary) -> Vec<String> {
     };
     let poller = (summary.poller.frames > 0).then(|| line("poller  ", &summary.poller));
     poller.into_iter().chain(summary.listeners.iter().map(|device| line("listener", device))).collect()
+}
+
+/// A line for each transaction: when, with which listener, in which applications, and how it ended.
+pub fn describe_transactions(summary: &Summary) -> Vec<String> {
+    let line = |transaction: &Transaction| {
+        let Transaction { start, end, applications, decision, closing, count, .. } = transaction;
+        let device = transaction.listener.and_then(|index| summary.listeners.get(index));
+        let who = device
+            .and_then(|device| device.identifiers.first())
+            .map(|(name, value)| format!("{name} {value}"));
+        let parts = [
+            (!applications.is_empty()).then(|| applications.join(", ")),
+            exchange(transaction),
+            decision.as_ref().map(|decision| format!("the card's decision: {decision}")),
+            closing.map(|closing| closing.to_string()),
+            (*count > 1).then(|| format!("{count} times")),
+        ];
+        let (who, what) = (
+            who.unwrap_or_else(|| "unnamed listener".to_owned()),
+            parts.into_iter().flatten().collect::<Vec<_>>(),
+        );
+        printable(&format!("{:.4} to {:.4} s, {who}: {}", start.0, end.0, what.join("; ")))
+    };
+    summary.transactions.iter().map(line).collect()
+}
+
+fn exchange(
+    Transaction { commands, last_command, result, applications, .. }: &Transaction,
+) -> Option<String> {
+    let reply = result.as_deref().unwrap_or("no reply heard");
+    match (commands, last_command) {
+        (1, Some(name)) => Some(format!("1 command, {name}: {reply}")),
+        (_, Some(name)) => Some(format!("{commands} commands, the last {name}: {reply}")),
+        _ if result.is_some() => Some(format!("no command heard, the last reply {reply}")),
+        _ => applications.is_empty().then(|| "only identified".to_owned()),
+    }
 }

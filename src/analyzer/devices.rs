@@ -1,5 +1,6 @@
 //! Who took part: each listener's identifier and probable type, and everyone's frame counts.
 
+use super::transactions::Transaction;
 use super::turn::{Content, Context, Turn};
 use crate::Tech;
 use crate::protocol::nfc_dep::Packet;
@@ -32,6 +33,10 @@ pub struct Summary {
     pub poller: Device,
     /// The listeners, in order of appearance. Replies that name nobody count under one with no identifier.
     pub listeners: Vec<Device>,
+    /// The first thousand transactions, in the order in which they began.
+    pub transactions: Vec<Transaction>,
+    /// How many more there were.
+    pub further_transactions: usize,
 }
 
 impl Device {
@@ -69,7 +74,12 @@ pub struct DeviceTable {
 impl DeviceTable {
     /// Counts a frame. Returns whether it shows that another listener than before is being talked to.
     pub(super) fn note(&mut self, turn: &Turn, context: &Context) -> bool {
-        if turn.is_poll_command() {
+        // Only NFC-DEP goes on in another technology.
+        let is_elsewhere = |index: usize| !self.listeners[index].techs.contains(&turn.tech());
+        let has_left = self.current.is_some_and(is_elsewhere)
+            && !turn.is_damaged()
+            && !matches!(turn.content, Content::Dep(_));
+        if turn.is_poll_command() || has_left {
             self.current = None;
         }
         // A poller often polls a card several times before it selects it. Another answer means another card.
@@ -132,10 +142,15 @@ impl DeviceTable {
         known
     }
 
+    /// The index of the listener that is being talked to, if its identifier has been heard.
+    pub fn current(&self) -> Option<usize> {
+        self.current
+    }
+
     pub fn summary(mut self) -> Summary {
         self.nameless.absorb(self.pending);
         self.listeners.extend((self.nameless.frames > 0).then_some(self.nameless));
-        Summary { poller: self.poller, listeners: self.listeners }
+        Summary { poller: self.poller, listeners: self.listeners, ..Summary::default() }
     }
 }
 

@@ -1,12 +1,13 @@
 //! Follows ISO-DEP and NFC-DEP links, one for each DID, and hands their payloads to the layers above.
 
 use super::chain::{Link, Numbered};
+use super::describe;
 use super::memory::TagMemory;
 use super::record::Message;
 use super::turn::{Content, Turn};
 use super::upper::{Card, Peer};
 use crate::protocol::nfc_dep::Packet;
-use crate::protocol::{iso_dep, llcp, nfc_b, nfc_dep};
+use crate::protocol::{Meaning, iso_dep, llcp, nfc_b, nfc_dep};
 
 /// A DID has four bits.
 const DIDS: usize = 16;
@@ -65,6 +66,16 @@ impl Transport {
         is_new
     }
 
+    /// The message that a frame ends or goes on with, from its start to that frame's end. `messages` are those that it ended.
+    pub fn payload_so_far<'a>(&'a self, turn: &Turn, messages: &'a [Message]) -> Option<&'a Message> {
+        let link = match &turn.content {
+            Content::Block(block) => &self.cards[usize::from(block.address()) % DIDS].0,
+            Content::Dep(packet) => &self.peers[usize::from(packet.did()) % DIDS].0,
+            _ => return None,
+        };
+        ended_by(turn, messages).or(link.unfinished(turn.heard.frame.sender))
+    }
+
     /// Ends every link.
     pub fn finish(&mut self, messages: &mut Vec<Message>) {
         let Self { cards, peers } = std::mem::take(self);
@@ -73,13 +84,23 @@ impl Transport {
     }
 }
 
-/// Adds to a frame's fields what its payload is, given the `messages` that it completes.
+/// The transport's message whose last frame is `turn`.
+fn ended_by<'a>(turn: &Turn, messages: &'a [Message]) -> Option<&'a Message> {
+    let is_its =
+        |message: &&Message| (message.end, message.sender) == (turn.heard.end, turn.heard.frame.sender);
+    messages.iter().filter(is_its).find(|message| message.protocol.ends_with("DEP"))
+}
+
+/// Adds to a frame's meaning what its payload is, given the `messages` that it completes.
 pub fn name_payload(turn: &mut Turn, is_new: bool, messages: &mut Vec<Message>) {
-    let whole =
-        messages.iter().find(|message| message.end == turn.heard.end && message.protocol.ends_with("DEP"));
-    let payload = whole.and_then(|message| message.meaning.as_ref()).map(|meaning| meaning.name);
+    let whole = ended_by(turn, messages);
+    let name = whole.and_then(|message| message.meaning.as_ref()).map(|meaning| meaning.name);
+    let snep = messages.iter().find(|message| message.protocol == "SNEP").filter(|_| whole.is_some());
+    let payload = snep.and_then(describe::payload).or_else(|| describe::payload(whole?));
     // The filler that LLCP sends while idle is named in its frame, and is no message.
-    messages.truncate(messages.len() - usize::from(payload == Some("SYMM")));
-    turn.meaning =
-        turn.meaning.take().map(|meaning| meaning.with("carries", payload).flag("retransmission", !is_new));
+    messages.truncate(messages.len() - usize::from(name == Some("SYMM")));
+    turn.meaning = turn
+        .meaning
+        .take()
+        .map(|meaning| Meaning { payload, ..meaning }.with("carries", name).flag("retransmission", !is_new));
 }

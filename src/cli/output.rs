@@ -7,7 +7,7 @@ use nfcscope::pipeline::{Conclusion, DecoderBuilder};
 use nfcscope::report::{Format, Writer};
 use nfcscope::{Decoder, Filter, Hertz, Record};
 
-use super::console::clear_status;
+use super::console::{clear_status, say};
 use super::destination::{self, Batches};
 use super::{Failure, filter, summary};
 
@@ -21,6 +21,9 @@ pub struct Options {
     /// Leave a damaged frame as it was heard, even if flipping its least certain bits makes its CRC match
     #[arg(long, help_heading = None)]
     no_repair: bool,
+    /// Mask identifiers, card numbers and all else that cards hold, and leave out waveforms, so that the output can be shared
+    #[arg(long, help_heading = None)]
+    pub redact: bool,
     /// Where the carrier is in I/Q, from the centre of the band, such as 2M or -150k, or its frequency if the tuning is known [default: the line that is modulated]
     #[arg(long, value_name = "HZ", allow_hyphen_values = true, help_heading = None)]
     carrier: Option<Hertz>,
@@ -49,12 +52,13 @@ impl Options {
 
     /// A decoder that yields what this output needs.
     pub fn decoder(&self, show: Show) -> DecoderBuilder {
-        Decoder::builder()
+        let builder = if self.redact { Decoder::builder().redact() } else { Decoder::builder() };
+        builder
             .filter(self.filter())
             .carrier(self.carrier)
             .repair(!self.no_repair)
             .findings(self.widened(show) != Show::Conversation)
-            .waveforms(matches!(self.destination.format(), Ok(Format::Html)))
+            .waveforms(!self.redact && matches!(self.destination.format(), Ok(Format::Html)))
     }
 
     /// What the format makes of `show`. A format that is unknown is reported when the output is opened.
@@ -122,6 +126,11 @@ impl Output<'_> {
             self.show,
             Rule::ALL.iter().filter(|rule| !ignored.contains(rule)).count(),
         );
+        if self.options.redact {
+            say(
+                "note: redacted, so identifiers are numbers given in order, and zeros stand for all else that is masked",
+            );
+        }
         ended.map_err(|error| self.options.destination.failure(error))
     }
 

@@ -117,6 +117,9 @@ pub fn run(options: &Options) -> Result<(), Failure> {
     if !files.is_empty() {
         let names: Vec<String> = files.iter().map(|file| file.display().to_string()).collect();
         say(&format!("recording to {}", names.join(" and ")));
+        if options.output.redact {
+            warn("the recording is not redacted, since its samples hold every byte; share only the frames");
+        }
         if files.len() == 1 && setup.gain_control == GainControl::Automatic {
             say("note: only SigMF records steps of the gain; give --gain to keep this file at one level");
         }

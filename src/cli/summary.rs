@@ -1,12 +1,16 @@
 //! The lines that follow an input's records.
 
+use nfcscope::analyzer::Summary;
 use nfcscope::pipeline::{Conclusion, Counts, ShapeRange};
-use nfcscope::report::describe_devices;
+use nfcscope::report::{describe_devices, describe_transactions};
 
 use super::console::{say, warn};
 use super::hints::Hinted;
 use super::output::Show;
 use super::{count, keys};
+
+/// The most transactions that are told. More would push the rest off the screen.
+const MOST_TRANSACTIONS: usize = 50;
 
 pub fn print(
     Conclusion { counts, devices, key_checks, signal, advice, .. }: &Conclusion,
@@ -33,7 +37,13 @@ pub fn print(
     if repaired > 0 {
         say(&format!("  {} repaired by the CRC; --no-repair shows what was heard", count(repaired, "frame")));
     }
+    if counts.unanswered + counts.retries > 0 {
+        let retries =
+            if counts.retries == 1 { "1 retry".to_owned() } else { format!("{} retries", counts.retries) };
+        say(&format!("  {} unanswered, as far as was heard; {retries}", count(counts.unanswered, "command")));
+    }
     describe_devices(devices).iter().for_each(|line| say(&format!("  {line}")));
+    print_transactions(devices);
     if let Some(checks) = key_checks {
         keys::sum_up(*checks, counts.deciphered);
     }
@@ -44,6 +54,14 @@ pub fn print(
     advice.iter().for_each(|advice| say(&format!("hint: {}", advice.hinted())));
     if show != Show::Conversation {
         print_verdict(counts, rules);
+    }
+}
+
+fn print_transactions(summary: &Summary) {
+    let lines = describe_transactions(summary);
+    lines.iter().take(MOST_TRANSACTIONS).for_each(|line| say(&format!("  transaction {line}")));
+    if let more @ 1.. = lines.len().saturating_sub(MOST_TRANSACTIONS) + summary.further_transactions {
+        say(&format!("  and {}", count(more, "more transaction")));
     }
 }
 

@@ -1,5 +1,7 @@
 //! A frame as it was heard, and the outcome of its checks.
 
+use std::ops::Range;
+
 use super::Frame;
 use crate::{Measurement, Seconds, Waveform};
 
@@ -20,6 +22,9 @@ pub struct Reception {
     pub parity: Option<Vec<bool>>,
     /// An encrypted frame's bytes as the analyzer deciphered them with a [key](crate::analyzer::Key), CRC included.
     pub plain: Option<Vec<u8>>,
+    /// The bytes of the frame's data that are not those that were heard, since it was
+    /// [redacted](crate::analyzer::Analyzer::redact).
+    pub redacted: Vec<Range<usize>>,
     /// How many bits were flipped to make the checks pass, if [`Details::repair`](crate::Details::repair) allowed it.
     pub repaired_bits: usize,
     /// The power of the soft decisions over their scatter, in dB, at most 60. Distortion counts as
@@ -51,6 +56,7 @@ impl Reception {
             status,
             parity: None,
             plain: None,
+            redacted: Vec::new(),
             repaired_bits: 0,
             snr_db: None,
             precision: None,

@@ -125,6 +125,12 @@ impl DecoderBuilder {
         self
     }
 
+    /// Masks identifiers and cards' contents, and leaves out waveforms, as [`Analyzer::redact`] does.
+    pub fn redact(mut self) -> Self {
+        self.analyzer.redact();
+        self
+    }
+
     /// Ends the input when `stop` is requested. The records of what has been read still come.
     pub fn stop(self, stop: &Stop) -> Self {
         Self { stop: stop.child(), ..self }

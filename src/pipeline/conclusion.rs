@@ -74,6 +74,10 @@ pub struct Counts {
     pub deciphered: usize,
     /// Frames that failed a check.
     pub damaged: usize,
+    /// Commands that [went unanswered](crate::analyzer::Meaning::is_unanswered).
+    pub unanswered: usize,
+    /// Commands that were [retries](crate::analyzer::Meaning::is_retry).
+    pub retries: usize,
     /// Places where samples were lost.
     pub gaps: usize,
     /// The samples that were lost in them.
@@ -110,13 +114,15 @@ impl Counts {
 
     pub(super) fn add(&mut self, record: &Record) {
         match record {
-            Record::Frame(heard, _) => {
+            Record::Frame(heard, meaning) => {
                 match heard.status {
                     Status::Ok => self.ok += 1,
                     Status::Encrypted => self.encrypted += 1,
                     Status::Damaged(_) => self.damaged += 1,
                 }
                 self.deciphered += usize::from(heard.plain.is_some());
+                self.unanswered += usize::from(meaning.as_ref().is_some_and(|meaning| meaning.is_unanswered));
+                self.retries += usize::from(meaning.as_ref().is_some_and(|meaning| meaning.is_retry));
                 self.repaired += usize::from(heard.repaired_bits > 0);
                 heard.shape.iter().for_each(|&measured| self.add_shape(&heard.frame, measured));
             }

@@ -6,7 +6,7 @@ use std::vec::IntoIter;
 
 use super::worker::{Job, Received, Samples, Update, Worker};
 use super::{Conclusion, Counts, DecodeError, DecoderBuilder, Ending, Filter};
-use crate::analyzer::{Analyzer, KeyChecks, Record, Summary};
+use crate::analyzer::{Analyzer, KeyChecks, Record, Summary, Unanswered};
 use crate::diagnose::{Advice, Diagnosis};
 use crate::radio::{Direction, Radio, Settings};
 use crate::stream::Stop;
@@ -32,6 +32,7 @@ const BATCH: usize = 256;
 pub struct Decoder {
     stage: Stage,
     analyzer: Analyzer,
+    unanswered: Unanswered,
     filter: Filter,
     wants_findings: bool,
     stop: Stop,
@@ -93,10 +94,11 @@ impl Decoder {
         wants_findings: bool,
         stop: Stop,
     ) -> Self {
-        let (ready, remarks, progress, counts) = Default::default();
+        let (unanswered, ready, remarks, progress, counts) = Default::default();
         Self {
             stage,
             analyzer,
+            unanswered,
             filter,
             wants_findings,
             stop,
@@ -140,10 +142,23 @@ impl Decoder {
                 Record::groups(std::mem::take(&mut self.ready).make_contiguous()).map(Vec::from).collect(),
             );
         }
-        let groups = match self.next_events() {
-            Some(events) => events.into_iter().map(|event| self.analyzer.process(event)).collect(),
-            None => vec![self.end()?],
-        };
+        let mut groups = Vec::new();
+        if let Some(events) = self.next_events() {
+            for event in events {
+                let group = self.analyzer.process(event);
+                self.unanswered.push(group, self.analyzer.reply_time(), &mut groups);
+            }
+            // A file's next frame is never far off, and its records must not depend on when progress is told.
+            if self.progress.total.is_none() {
+                self.unanswered.reach(self.progress.reached, &mut groups);
+            }
+        } else {
+            let incomplete = self.end()?;
+            self.unanswered.reach(self.progress.reached, &mut groups);
+            self.unanswered
+                .finish(matches!(self.stage, Stage::Ended(Ending::Complete, _, None)), &mut groups);
+            groups.push(incomplete);
+        }
         Some(groups.into_iter().filter_map(|group| self.select(group)).collect())
     }
 

@@ -9,7 +9,7 @@ use std::path::Path;
 use std::str::FromStr;
 
 use crate::UnknownWord;
-pub use crate::analyzer::describe::{describe_devices, fields as describe_fields};
+pub use crate::analyzer::describe::{describe_devices, describe_transactions, fields as describe_fields};
 use crate::analyzer::{Record, Summary};
 use crate::text::by_name;
 // Released at these paths.

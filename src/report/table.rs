@@ -99,6 +99,13 @@ fn spaced(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(" ")
 }
 
+/// Each byte in hex, or as `XX` if it was redacted.
+fn shown_bytes(heard: &Reception) -> Vec<String> {
+    let is_redacted = |index| heard.redacted.iter().any(|range| range.contains(&index));
+    let shown = |(index, byte)| if is_redacted(index) { "XX".to_owned() } else { format!("{byte:02X}") };
+    heard.frame.data.iter().enumerate().map(shown).collect()
+}
+
 impl Table {
     fn finding(&mut self, out: &mut Vec<u8>, finding: &Finding) -> io::Result<()> {
         if !self.started {
@@ -143,16 +150,16 @@ impl Table {
         )?;
         write!(out, "{verdict}{status:9}{verdict:#}  {name}")?;
         let mut column = NAME_COLUMN + name.len();
-        for bytes in frame.data.chunks(BYTES_PER_LINE) {
+        for bytes in shown_bytes(heard).chunks(BYTES_PER_LINE) {
             // Data that does not fit beside a long name goes below it, in its own column.
             if column >= DATA_COLUMN {
                 writeln!(out)?;
                 column = 0;
             }
-            write!(out, "{:1$}{side}{2}{side:#}", "", DATA_COLUMN - column, spaced(bytes))?;
+            write!(out, "{:1$}{side}{2}{side:#}", "", DATA_COLUMN - column, bytes.join(" "))?;
             column = DATA_COLUMN;
         }
-        match &describe::remarks(heard)[..] {
+        match &describe::remarks(heard, meaning)[..] {
             [] => writeln!(out)?,
             remarks => writeln!(out, "  ({})", remarks.join(", "))?,
         }

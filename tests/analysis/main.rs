@@ -12,4 +12,5 @@ mod rules;
 #[allow(dead_code, reason = "shared with the other tests of the binary")]
 #[path = "../cli/session.rs"]
 mod session;
+mod summary;
 mod wireshark;

@@ -32,7 +32,12 @@ fn a_retransmission_counts_once() {
 
 #[test]
 fn a_chain_with_a_missing_frame_is_marked() {
-    for frames in ["A:1201 A<A2 A<A3 A:0203", "A:1201 A<A2", "A:1201 A<A2 A:1302:badcrc A<A3 A:0203"] {
+    for frames in [
+        "A:1201 A<A2 A<A3 A:0203",
+        "A:1201 A<A2",
+        "A:1201 A<A2 A:1302:badcrc A<A3 A:0203",
+        "A:1201 A<A2 A<A3 A<A2 A:0304",
+    ] {
         let found = messages(frames, "ISO-DEP");
         assert!(found.len() == 1 && found[0]["complete"] == false && found[0]["name"].is_null(), "{found:?}");
     }

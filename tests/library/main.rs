@@ -4,6 +4,7 @@ mod applications;
 mod decoder;
 mod dissectors;
 mod messages;
+mod redaction;
 mod scenarios;
 
 use nfcscope::pipeline::Synthesis;

@@ -52,12 +52,9 @@ impl Card {
 
     fn command(&mut self, bytes: &[u8], next_part: Option<Part>) -> Option<Meaning> {
         let command = apdu::Command::parse(bytes).ok();
-        // Some bytes can be read either way.
-        let native = native::Command::parse(bytes).ok().filter(|native| {
-            !command.as_ref().is_some_and(|command| {
-                command.has_usual_class() || command.has_usual_instruction() && !native.is_plausible()
-            })
-        });
+        let native = native::Command::parse(bytes)
+            .ok()
+            .filter(|native| !command.as_ref().is_some_and(|command| command.outranks(native)));
         self.native = native.as_ref().map(|native| native.code);
         let (meaning, code) = match native {
             Some(native) => (native.meaning(), Some(native.code)),

@@ -1,6 +1,8 @@
 //! ISO 7816-4 commands and responses.
 
-use crate::protocol::{Cursor, Malformed, Meaning, Message, Parsed, cards, desfire, hex, name_of, tlv};
+use crate::protocol::{
+    Cursor, Malformed, Meaning, Message, Parsed, cards, desfire, hex, name_of, native, tlv,
+};
 
 /// The INS of SELECT.
 pub const SELECT: u8 = 0xA4;
@@ -109,6 +111,11 @@ impl Command {
     /// Whether its instruction has a name whatever the application.
     pub(crate) fn has_usual_instruction(&self) -> bool {
         name_of(&INSTRUCTIONS, self.ins).is_some()
+    }
+
+    /// Whether its bytes are more likely this than the `native` command that they also read as.
+    pub(crate) fn outranks(&self, native: &native::Command) -> bool {
+        self.has_usual_class() || self.has_usual_instruction() && !native.is_plausible()
     }
 
     /// Whether it wraps a DESFire command, whose code is its INS.

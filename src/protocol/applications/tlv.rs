@@ -73,16 +73,21 @@ pub fn read_tag<'a>(bytes: &mut Cursor<'a>) -> Parsed<&'a [u8]> {
     bytes.take(bytes.len() - ahead.len())
 }
 
+/// Takes a length off the front of `bytes`.
+pub fn read_length(bytes: &mut Cursor) -> Parsed<usize> {
+    match bytes.byte()? {
+        short @ ..=0x7F => Ok(short.into()),
+        long @ 0x81..=0x84 => bytes.number((long & 7).into()),
+        _ => Err(Malformed::Wrong("length")),
+    }
+}
+
 /// The outermost objects, which must fill `bytes`.
 pub fn objects(bytes: &[u8]) -> Parsed<Vec<Object<'_>>> {
     let (mut bytes, mut list) = (Cursor::new(bytes), Vec::new());
     while !bytes.is_empty() {
         let tag = read_tag(&mut bytes)?;
-        let len = match bytes.byte()? {
-            short @ ..=0x7F => short.into(),
-            long @ 0x81..=0x84 => bytes.number((long & 7).into())?,
-            _ => return Err(Malformed::Wrong("length")),
-        };
+        let len = read_length(&mut bytes)?;
         list.push(Object { tag, value: bytes.take(len)? });
     }
     Ok(list)

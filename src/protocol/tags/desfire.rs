@@ -140,6 +140,14 @@ pub fn is_plausible(code: u8, arguments: &[u8]) -> bool {
     })
 }
 
+/// How many bytes at the start of a command's arguments are addresses and settings, and none of a card's contents.
+pub fn public_len(code: u8) -> usize {
+    row(code).map_or(0, |&(_, _, header, data)| {
+        let is_settings = !data.iter().any(|&(key, _)| key == VALUE.0);
+        layout::len(header) + if is_settings { layout::len(data) } else { 0 }
+    })
+}
+
 pub fn with_arguments(meaning: Meaning, code: u8, arguments: &[u8]) -> Meaning {
     let Some(&(_, _, header, data)) = row(code) else { return meaning };
     let rest = arguments.get(layout::len(header)..).unwrap_or_default();
@@ -163,6 +171,22 @@ impl Part {
     /// The part that a response with this status asks for.
     pub fn next(self, status: u8) -> Option<Self> {
         (status == ADDITIONAL_FRAME).then_some(Self { index: self.index.saturating_add(1), ..self })
+    }
+
+    /// Whether `len` bytes in response to it describe a card's type or structure, and none of its contents.
+    pub fn has_public_response(self, len: usize) -> bool {
+        match name(self.code).unwrap_or_default() {
+            "GET_VERSION" => self.index < 2 && len == layout::len(VERSION),
+            "GET_APPLICATION_IDS"
+            | "GET_FILE_IDS"
+            | "GET_ISO_FILE_IDS"
+            | "GET_DF_NAMES"
+            | "GET_KEY_SETTINGS"
+            | "GET_KEY_VERSION"
+            | "GET_FILE_SETTINGS"
+            | "FREE_MEMORY" => true,
+            _ => false,
+        }
     }
 
     /// Adds what the response to this part says.

@@ -21,6 +21,18 @@ fn names(code: u8) -> Option<(&'static str, &'static str)> {
 }
 
 impl Command {
+    /// How many bytes at the start of its arguments hold none of a card's contents.
+    pub fn public_len(&self) -> usize {
+        match mifare_plus::name(self.code) {
+            _ if !self.is_plausible() => 0,
+            Some("READ") => 3,
+            Some("AUTHENTICATE_CONTINUE") => 0,
+            // The number of a block or of a key.
+            Some(_) => 2,
+            None => desfire::public_len(self.code),
+        }
+    }
+
     /// Whether its arguments suit its code.
     pub fn is_plausible(&self) -> bool {
         desfire::is_plausible(self.code, &self.arguments)

@@ -55,8 +55,10 @@ impl Page {
         let mut sketch = None;
         match first {
             Record::Frame(heard, meaning) => {
-                (row["title"], row["remarks"]) =
-                    (meaning.as_ref().map(describe::title).into(), describe::remarks(heard).into());
+                (row["title"], row["remarks"]) = (
+                    meaning.as_ref().map(describe::title).into(),
+                    describe::remarks(heard, meaning.as_ref()).into(),
+                );
                 row["details"] = meaning.as_ref().map(|meaning| describe::fields(&meaning.fields)).into();
                 sketch = heard.waveform.as_deref().map(|waveform| Sketch::of(waveform, self.finest));
             }
@@ -105,6 +107,7 @@ impl Encoder for Page {
         let about = json!({
             "title": printable(&self.title),
             "devices": describe::describe_devices(summary),
+        "transactions": describe::describe_transactions(summary),
             "outline": self.outline.sketch().as_ref().map(sketch),
         });
         let (head, tail) = include_str!("page.html").split_once("DATA").unwrap_or_default();

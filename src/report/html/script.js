@@ -135,6 +135,9 @@ const timeline = new Chart($("timeline"), paintTimeline, (time) => {
 const waveform = new Chart($("waveform"), paintWaveform);
 
 const spaced = (hex) => hex.replace(/..(?!$)/g, "$& ");
+const marks = (row) => ["retry", "unanswered"].flatMap((mark) => (row[mark] ? [`(${mark}) `] : [])).join("");
+const isRedacted = (row, index) => row.redacted?.some(([start, end]) => start <= index && index < end);
+const shownBytes = (row, most) => (row.data.slice(0, 2 * most).match(/../g) ?? []).map((byte, index) => (isRedacted(row, index) ? "XX" : byte)).join(" ");
 const label = (row) => row.title ?? (row.type === "field" ? "field " + row.state : row.type === "frame" ? "" : row.type);
 
 /** Only the rows in view exist, which keeps a long capture quick. */
@@ -149,8 +152,8 @@ function drawTable() {
       element("span", row.kbps ? `${row.tech} ${row.kbps}` : ""),
       element("span", row.from ?? "", row.from),
       element("span", row.status ?? "", row.status),
-      element("span", label(row)),
-      element("span", row.type === "frame" ? (row.plain ? "plain " : "") + spaced((row.plain ?? row.data).slice(0, 128)) : row.details ?? ""),
+      Object.assign(element("span", label(row)), { title: label(row) }),
+      element("span", row.type === "frame" ? marks(row) + (row.plain ? "plain " + spaced(row.plain.slice(0, 128)) : shownBytes(row, 64)) : row.details ?? ""),
     );
     line.addEventListener("click", () => choose(row));
     return line;
@@ -235,7 +238,7 @@ $("fit").addEventListener("click", () => timeline.show(timeline.first, timeline.
 
 document.title = `${about.title} · nfcscope`;
 $("title").textContent = about.title;
-$("devices").append(...about.devices.map((line) => element("li", line)));
+$("devices").append(...[...about.devices, ...about.transactions.map((line) => "transaction " + line)].map((line) => element("li", line)));
 const signal = about.outline ? [about.outline.start, about.outline.start + about.outline.step * atob(about.outline.i).length] : [Infinity, 0];
 const [from, to] = rows.reduce(([from, to], row) => [Math.min(from, row.start_s), Math.max(to, row.end_s)], signal);
 if (from <= to) timeline.reset(from, to);

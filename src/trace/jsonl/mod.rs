@@ -126,6 +126,8 @@ fn frame(heard: &Reception, meaning: Option<&Meaning>) -> Value {
         let [value, uncertainty] = [measured.value, measured.uncertainty].map(|number| rounded(number.into()));
         json!({"quantity": measured.quantity.to_string(), "value": value, "uncertainty": uncertainty, "unit": measured.quantity.unit()})
     });
+    let flag = |is_set: fn(&Meaning) -> bool| meaning.is_some_and(is_set).then_some(true).into();
+    let redacted = heard.redacted.iter().map(|range| json!([range.start, range.end]));
     sparse([
         ("type", "frame".into()),
         ("start_s", time(*start).into()),
@@ -141,12 +143,16 @@ fn frame(heard: &Reception, meaning: Option<&Meaning>) -> Value {
         ("layer", (*layer == Layer::Llcp).then_some("llcp").into()),
         ("status", status.to_string().into()),
         ("plain", heard.plain.as_ref().map(hex::encode_upper).into()),
+        ("redacted", (!heard.redacted.is_empty()).then(|| redacted.collect::<Value>()).into()),
         ("repaired_bits", (*repaired_bits > 0).then_some(*repaired_bits).into()),
         ("errors", (!errors.is_empty()).then_some(errors).into()),
         ("collision_bit", status.faults().iter().find_map(collision).into()),
         ("snr_db", snr_db.map(|db| (f64::from(db) * 10.0).round() / 10.0).into()),
         ("shape", (!shape.is_empty()).then(|| measurements.collect::<Value>()).into()),
         ("name", meaning.map(|meaning| meaning.name).into()),
+        ("guess", flag(|meaning| meaning.is_guess)),
+        ("retry", flag(|meaning| meaning.is_retry)),
+        ("unanswered", flag(|meaning| meaning.is_unanswered)),
         ("fields", meaning.map(|meaning| meaning.fields.clone()).into()),
     ])
 }

@@ -77,7 +77,7 @@ impl Packets {
         let mut object = jsonl::object(record).unwrap_or_default();
         object.as_object_mut().into_iter().for_each(|keys| {
             keys.retain(|key, value| {
-                !["name", "fields", "shape"].contains(&key.as_str())
+                !["name", "guess", "retry", "unanswered", "fields", "shape"].contains(&key.as_str())
                     && value.as_str().is_none_or(|text| text.len() < LONGEST_COMMENT - 1000)
             })
         });
@@ -134,7 +134,7 @@ fn exported(dissector: &[u8; 8], data: &[u8]) -> Vec<u8> {
 fn comment(record: &Record) -> Option<String> {
     Some(match record {
         Record::Frame(heard, meaning) => {
-            let (frame, remarks) = (&heard.frame, describe::remarks(heard).join(", "));
+            let (frame, remarks) = (&heard.frame, describe::remarks(heard, meaning.as_ref()).join(", "));
             let said = meaning
                 .as_ref()
                 .map(|meaning| format!("{} {}", describe::title(meaning), describe::fields(&meaning.fields)));

@@ -1,0 +1,125 @@
+//! Masks what identifies a card or its holder.
+//!
+//! Two things keep a secret from slipping through. A byte stays only if it is known to belong to a protocol. And fields,
+//! messages and the summary are made anew from the masked frames, so they cannot say more than those do.
+
+mod apdu;
+mod frames;
+mod llcp;
+mod mask;
+mod objects;
+mod pseudonyms;
+
+use mask::Mask;
+
+use super::conversation::Conversation;
+use super::record::{Evidence, Finding, Message, Record};
+use super::turn::{Context, Turn};
+use crate::protocol::{Meaning, picopass};
+use crate::{Frame, Reception, Sender, Status, Tech};
+
+/// The fields that a key gives a frame, and that say nothing of the card.
+const KEYED_FIELDS: [&str; 7] =
+    ["block", "key", "key_check", "key_index", "reason", "access", "keys_withheld"];
+/// The hex digits of the shortest identifier.
+const SHORTEST_IDENTIFIER: usize = 8;
+
+#[derive(Default)]
+pub struct Redaction {
+    masker: frames::Masker,
+    /// The conversation of the masked frames.
+    pub shown: Conversation,
+}
+
+impl Redaction {
+    /// A frame's record and messages, masked. `payload` is the message that it belongs to, up to its own end.
+    pub fn frame(
+        &mut self,
+        turn: &Turn,
+        context: &Context,
+        payload: Option<&Message>,
+        mut keyed: Option<Meaning>,
+    ) -> (Record, Vec<Message>) {
+        let heard = &turn.heard;
+        let (body, seal) = unseal(turn);
+        let mut mask = Mask::new(&body);
+        self.masker.mask(turn, context, payload, &mut mask);
+        let masked = if mask.keeps_all() { heard.clone() } else { masked(heard, &mask, seal) };
+        keyed.iter_mut().for_each(|keyed| keyed.fields.retain(|key, _| KEYED_FIELDS.contains(&key.as_str())));
+        let (shown, messages) = self.shown.read(Reception { plain: masked_plain(heard), ..masked }, keyed);
+        let meaning = turn.meaning.as_ref().map(|true_one| {
+            let same = shown.meaning.clone().filter(|meaning| meaning.name == true_one.name);
+            let Meaning { name, iso_name, is_guess, is_retry, .. } = *true_one;
+            Meaning { iso_name, is_guess, is_retry, ..same.unwrap_or(Meaning::new(name)) }
+        });
+        let record = Record::Frame(Box::new(shown.heard.clone()), meaning);
+        self.shown.remember(shown);
+        (record, messages)
+    }
+}
+
+/// Gives a frame's bytes their check bytes.
+type Seal = fn(&Frame, &[u8]) -> Vec<u8>;
+
+/// A frame's bytes without the CRC, and how to add that again. The true one would give masked bytes away.
+fn unseal(turn: &Turn) -> (Vec<u8>, Seal) {
+    let seals: [Seal; 3] = [
+        |frame, body| frame.tech.with_crc(frame.sender, body),
+        |_, body| [body, &Tech::B.crc(body)].concat(),
+        |frame, body| [body, &picopass::crc(frame.sender, body)].concat(),
+    ];
+    let frame = &turn.heard.frame;
+    let body = match frame.tech {
+        Tech::Msip => frame.without_crc().into_owned(),
+        _ => frame.data[..frame.data.len().saturating_sub(2)].to_vec(),
+    };
+    let has_crc = turn.heard.status == Status::Ok && !body.is_empty() && !frames::is_anticollision(turn);
+    match seals.into_iter().find(|seal| has_crc && seal(frame, &body) == frame.data) {
+        Some(seal) => (body, seal),
+        None => (frame.data.clone(), |_, body| body.to_vec()),
+    }
+}
+
+fn masked(heard: &Reception, mask: &Mask, seal: Seal) -> Reception {
+    let data = seal(&heard.frame, mask.bytes());
+    let mut redacted = mask.hidden();
+    if data.len() > mask.bytes().len() {
+        // MSIP-1 has check bytes in the middle too, but they all follow the first byte that is hidden.
+        let is_joined = heard.frame.tech == Tech::Msip
+            || redacted.last().is_some_and(|last| last.end == mask.bytes().len());
+        match redacted.last_mut().filter(|_| is_joined) {
+            Some(last) => last.end = data.len(),
+            None => redacted.push(mask.bytes().len()..data.len()),
+        }
+    }
+    // Which bytes had bad parity is worth seeing, except where that is a cipher's keystream.
+    let parity = heard.parity.as_ref().filter(|_| heard.status != Status::Encrypted).map(|parity| {
+        let changes = heard.frame.data.iter().zip(&data).map(|(old, new)| (old ^ new).count_ones() % 2 == 1);
+        parity.iter().zip(changes).map(|(bit, is_changed)| bit ^ is_changed).collect()
+    });
+    Reception { frame: Frame { data, ..heard.frame.clone() }, redacted, parity, ..heard.clone() }
+}
+
+/// Of what a key has deciphered, commands and acknowledgements stay.
+fn masked_plain(heard: &Reception) -> Option<Vec<u8>> {
+    let plain = heard.plain.as_ref()?;
+    let is_protocol =
+        matches!((heard.frame.sender, heard.frame.bits), (Sender::Poller, 32) | (Sender::Listener, 4));
+    Some(if is_protocol { plain.clone() } else { vec![0; plain.len()] })
+}
+
+/// Masks the identifiers that a finding quotes.
+pub fn mask_finding(finding: &mut Finding) {
+    let mask = |text: &mut String| {
+        let masked = |part: &str| {
+            let digits = part.trim_end_matches(|c: char| !c.is_ascii_hexdigit());
+            let is_identifier = digits.len() >= SHORTEST_IDENTIFIER;
+            if is_identifier { "X".repeat(digits.len()) + &part[digits.len()..] } else { part.to_owned() }
+        };
+        *text = text.split_inclusive(|c: char| !c.is_ascii_hexdigit()).map(masked).collect();
+    };
+    mask(&mut finding.subject);
+    if let Evidence::Text { measured, allowed } = &mut finding.evidence {
+        [measured, allowed].into_iter().for_each(mask);
+    }
+}
