@@ -119,6 +119,7 @@ impl Analyzer {
         let waveform = heard.waveform.take();
         let keyed = self.keys.frame(&mut heard);
         let (mut turn, messages) = self.conversation.read(heard, keyed.clone());
+        let keyed = self.keys.payload(&mut turn, &messages).or(keyed);
         self.retries.mark(&mut turn);
         let context = self.conversation.context(&turn);
         self.rules.frame(&turn, &context, findings);

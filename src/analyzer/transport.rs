@@ -85,7 +85,7 @@ impl Transport {
 }
 
 /// The transport's message whose last frame is `turn`.
-fn ended_by<'a>(turn: &Turn, messages: &'a [Message]) -> Option<&'a Message> {
+pub fn ended_by<'a>(turn: &Turn, messages: &'a [Message]) -> Option<&'a Message> {
     let is_its =
         |message: &&Message| (message.end, message.sender) == (turn.heard.end, turn.heard.frame.sender);
     messages.iter().filter(is_its).find(|message| message.protocol.ends_with("DEP"))

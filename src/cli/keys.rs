@@ -15,7 +15,7 @@ const LARGEST_FILE: u64 = 1 << 20;
 #[derive(clap::Args)]
 #[group(id = "key-options")]
 pub struct Options {
-    /// Your own key: 6 bytes to decipher MIFARE Classic, or 16 to check Ultralight C or AES. It may be repeated
+    /// Your own key: 6 bytes for MIFARE Classic, or 16 for DESFire and NTAG 424 with AES, Ultralight AES or Ultralight C. It may be repeated
     // It is parsed later, since clap's errors quote the value.
     #[arg(long, value_name = "HEX", help_heading = "Keys")]
     key: Vec<String>,
@@ -83,7 +83,7 @@ pub fn sum_up(KeyChecks { right, wrong, untested, .. }: KeyChecks, deciphered: u
     let total = right + wrong + untested;
     if total == 0 {
         return say(
-            "note: the keys were not used, since no MIFARE Classic or Ultralight authentication was heard",
+            "note: the keys were not used, since no MIFARE Classic, Ultralight or AES DESFire authentication was heard",
         );
     }
     say(&format!(

@@ -20,7 +20,8 @@ pub struct Reception {
     /// The parity bit after each whole byte of an NFC-A frame, as it was received. `None` if they are not known, or if the
     /// frame is `Ok` and they are all odd parity.
     pub parity: Option<Vec<bool>>,
-    /// An encrypted frame's bytes as the analyzer deciphered them with a [key](crate::analyzer::Key), CRC included.
+    /// An encrypted frame's bytes as the analyzer deciphered them with a [key](crate::analyzer::Key), CRC included. For a
+    /// frame that ends a DESFire message, that message's data.
     pub plain: Option<Vec<u8>>,
     /// The bytes of the frame's data that are not those that were heard, since it was
     /// [redacted](crate::analyzer::Analyzer::redact).

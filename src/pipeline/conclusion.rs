@@ -70,7 +70,7 @@ pub struct Counts {
     pub repaired: usize,
     /// Frames of a MIFARE Classic session.
     pub encrypted: usize,
-    /// How many of those have their [`plain`](crate::Reception::plain) bytes.
+    /// Frames that have their [`plain`](crate::Reception::plain) bytes.
     pub deciphered: usize,
     /// Frames that failed a check.
     pub damaged: usize,

@@ -9,7 +9,7 @@ use proptest::test_runner::{Config, RngSeed};
 use serde_json::{Value, json};
 
 /// Commands and responses by turns, set apart by commas. An empty one was missed.
-fn payloads(text: &str) -> Vec<Vec<u8>> {
+pub fn payloads(text: &str) -> Vec<Vec<u8>> {
     text.split(',').map(|payload| hex::decode(payload.replace(char::is_whitespace, "")).unwrap()).collect()
 }
 
@@ -50,7 +50,7 @@ fn heard(text: &str) -> Vec<Value> {
 
 /// Checks these keys. Null stands for one that must be absent.
 #[track_caller]
-fn has(found: &Value, wanted: Value) {
+pub fn has(found: &Value, wanted: Value) {
     for (key, value) in wanted.as_object().unwrap() {
         assert_eq!(&found[key], value, "{key} in {found}");
     }

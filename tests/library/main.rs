@@ -6,6 +6,7 @@ mod dissectors;
 mod messages;
 mod redaction;
 mod scenarios;
+mod sessions;
 
 use nfcscope::pipeline::Synthesis;
 use nfcscope::{Complex32, Composer, Decoder, Record, SampleRate};

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use crate::text::{decode_text, parse_hex};
 
-/// A secret key: 6 bytes for MIFARE Classic, or 16 for Ultralight C and Ultralight AES.
+/// A secret key: 6 bytes for MIFARE Classic, or 16 for Ultralight C and for AES in Ultralight, DESFire and NTAG 424.
 ///
 /// It parses from hex, in which spaces or colons may part the bytes. `Debug` shows only its length.
 #[derive(Clone, PartialEq, Eq)]
@@ -19,7 +19,7 @@ pub enum KeyError {
     #[error("the key is not hex; give two digits from 0 to F for each byte")]
     NotHex,
     /// No cipher takes this many bytes.
-    #[error("the key has {0} byte{s}; give 6 for MIFARE Classic, or 16 for Ultralight C or AES", s = if *.0 == 1 { "" } else { "s" })]
+    #[error("the key has {0} byte{s}; give 6 for MIFARE Classic, or 16 for AES or Ultralight C", s = if *.0 == 1 { "" } else { "s" })]
     Length(usize),
 }
 

@@ -1,7 +1,9 @@
 //! Reads what the user's own keys open. It only tries the keys that it is given.
 
+mod ciphers;
 mod classic;
 mod crypto1;
+mod desfire;
 mod key;
 mod outcome;
 mod session;
@@ -10,6 +12,11 @@ mod ultralight;
 pub use key::{Key, KeyError, KeyFileError};
 pub use outcome::KeyChecks;
 
+use outcome::Reading;
+
+use super::record::Message;
+use super::transport;
+use super::turn::{Content, Turn};
 use crate::protocol::Meaning;
 use crate::{Layer, Reception, Tech};
 
@@ -20,6 +27,7 @@ pub(super) struct KeyRing {
     checks: KeyChecks,
     classic: classic::Classic,
     ultralight: ultralight::Ultralight,
+    desfire: desfire::Desfire,
 }
 
 impl KeyRing {
@@ -38,17 +46,33 @@ impl KeyRing {
         }
         let classic = self.classic.frame(heard, &self.keys, &mut self.checks);
         let ultralight = self.ultralight.frame(heard, &self.keys, &mut self.checks);
-        let Some(reading) = classic else { return ultralight };
+        classic.map(|reading| self.show(reading, heard)).or(ultralight)
+    }
+
+    /// The same for a frame that has been read, given the `messages` that it completes. It also adds to its fields.
+    pub fn payload(&mut self, turn: &mut Turn, messages: &[Message]) -> Option<Meaning> {
+        if matches!(turn.content, Content::Rats(_)) {
+            self.desfire = desfire::Desfire::default();
+        }
+        let message = transport::ended_by(turn, messages)
+            .filter(|message| message.protocol == "ISO-DEP" && !self.keys.is_empty())?;
+        let reading = self.desfire.message(message, turn.name(), &self.keys, &mut self.checks)?;
+        let keyed = self.show(reading, &mut turn.heard);
+        turn.meaning.as_mut()?.fields.extend(keyed.fields.clone());
+        Some(keyed)
+    }
+
+    fn show(&self, reading: Reading, heard: &mut Reception) -> Meaning {
         if reading.plain.as_ref().is_some_and(|plain| self.keys.iter().any(|key| key.is_in(plain))) {
-            return Some(reading.meaning.flag(session::WITHHELD, true));
+            return reading.meaning.flag(session::WITHHELD, true);
         }
         heard.plain = reading.plain;
-        Some(reading.meaning)
+        reading.meaning
     }
 
     /// Ends what is under way, since the field was off or samples were lost.
     pub fn interrupt(&mut self) {
         self.classic.interrupt();
-        self.ultralight = ultralight::Ultralight::default();
+        (self.ultralight, self.desfire) = Default::default();
     }
 }

@@ -8,16 +8,15 @@
 //! A prime is a rotation left by one byte. Both use CBC, with two-key 3DES or AES-128, and the length tells which.
 
 use aes::Aes128;
-use cbc::cipher::{Block, BlockCipherDecrypt, BlockModeDecrypt, KeyInit, KeyIvInit};
 use des::TdesEde2;
 
+use super::ciphers::{AES_BLOCK, cbc, rotated};
 use super::key::{Key, of_length};
 use super::outcome::{KeyChecks, Verdict};
 use crate::protocol::{Meaning, hex};
 use crate::{Reception, Sender, Status};
 
 const DES_BLOCK: usize = 8;
-const AES_BLOCK: usize = 16;
 
 /// What the last good frame was.
 #[derive(Default)]
@@ -89,43 +88,11 @@ impl Ultralight {
     }
 }
 
-fn rotated(random: &[u8]) -> Vec<u8> {
-    [&random[1..], &random[..1]].concat()
-}
-
 /// `before` is the block that was sent last. Ultralight C chains on from it, and Ultralight AES starts each frame from zeros.
 fn decipher(key: &[u8; 16], before: &[u8], data: &[u8]) -> Vec<u8> {
     if before.len() == DES_BLOCK {
         cbc::<TdesEde2>(key, before, data)
     } else {
         cbc::<Aes128>(key, &[0; AES_BLOCK], data)
-    }
-}
-
-/// Deciphers the whole blocks of `data`.
-fn cbc<C: BlockCipherDecrypt + KeyInit>(key: &[u8; 16], iv: &[u8], data: &[u8]) -> Vec<u8> {
-    let mut mode = cbc::Decryptor::<C>::new_from_slices(key, iv).expect("the IV's length chose the cipher");
-    let mut plain = data.to_vec();
-    mode.decrypt_blocks(Block::<C>::slice_as_chunks_mut(&mut plain).0);
-    plain
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// NIST SP 800-38A, F.2.2.
-    #[test]
-    fn aes_in_cbc_mode() {
-        let [key, iv, data] = [
-            "2B7E151628AED2A6ABF7158809CF4F3C",
-            "000102030405060708090A0B0C0D0E0F",
-            "7649ABAC8119B246CEE98E9B12E9197D5086CB9B507219EE95DB113A917678B2",
-        ]
-        .map(|text| ::hex::decode(text).unwrap());
-        assert_eq!(
-            ::hex::encode_upper(cbc::<Aes128>(&key.try_into().unwrap(), &iv, &data)),
-            "6BC1BEE22E409F96E93D7E117393172AAE2D8A571E03AC9C9EB76FAC45AF8E51"
-        );
     }
 }

@@ -19,8 +19,8 @@ use crate::protocol::{Meaning, picopass};
 use crate::{Frame, Reception, Sender, Status, Tech};
 
 /// The fields that a key gives a frame, and that say nothing of the card.
-const KEYED_FIELDS: [&str; 7] =
-    ["block", "key", "key_check", "key_index", "reason", "access", "keys_withheld"];
+const KEYED_FIELDS: [&str; 9] =
+    ["block", "key", "key_check", "key_index", "cipher", "mac_check", "reason", "access", "keys_withheld"];
 /// The hex digits of the shortest identifier.
 const SHORTEST_IDENTIFIER: usize = 8;
 

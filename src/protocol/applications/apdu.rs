@@ -13,7 +13,7 @@ pub const UPDATE_BINARY: u8 = 0xD6;
 pub(crate) const READ_RECORD: u8 = 0xB2;
 const UPDATE_RECORD: u8 = 0xDC;
 /// The class with which DESFire wraps its own commands.
-const WRAPPED: u8 = 0x90;
+pub(crate) const WRAPPED: u8 = 0x90;
 
 const INSTRUCTIONS: [(u8, &str); 24] = [
     (0x0E, "ERASE_BINARY"),

@@ -7,8 +7,9 @@ use super::layout::{self, Field};
 use crate::protocol::{Meaning, name_of};
 
 /// Both a command and a status.
-const ADDITIONAL_FRAME: u8 = 0xAF;
-const SUCCESS: u8 = 0x00;
+pub const ADDITIONAL_FRAME: u8 = 0xAF;
+pub const SUCCESS: u8 = 0x00;
+pub const CHANGE_KEY: u8 = 0xC4;
 
 const AID: Field = ("aid", Aid);
 const FILE: Field = ("file", Number(1));
@@ -76,7 +77,7 @@ const COMMANDS: &[Row] = &[
     (0xBD, "READ_DATA", RANGE, &[]),
     (0xC0, "CREATE_CYCLIC_RECORD_FILE", &[FILE], RECORD_FILE),
     (0xC1, "CREATE_LINEAR_RECORD_FILE", &[FILE], RECORD_FILE),
-    (0xC4, "CHANGE_KEY", &[KEY], &[]),
+    (CHANGE_KEY, "CHANGE_KEY", &[KEY], &[]),
     (0xC7, "COMMIT_TRANSACTION", &[], &[]),
     (0xC8, "COMMIT_READER_ID", &[], &[]),
     (0xCA, "CREATE_APPLICATION", &[AID, ("key_settings", Bytes(1)), ("key_count", Bits(0x0F))], &[]),
@@ -140,6 +141,28 @@ pub fn is_plausible(code: u8, arguments: &[u8]) -> bool {
     })
 }
 
+/// How many bytes at the start of a command's arguments are never enciphered.
+pub fn header_len(code: u8) -> usize {
+    row(code).map_or(0, |&(_, _, header, _)| layout::len(header))
+}
+
+/// How many bytes a command reads or writes, if it says.
+pub fn data_len(code: u8, arguments: &[u8]) -> Option<usize> {
+    let &[_, _, _, _, low, middle, high, ..] = arguments else { return None };
+    let len = u32::from_le_bytes([low, middle, high, 0]) as usize;
+    matches!(name(code)?, "READ_DATA" | "WRITE_DATA" | "WRITE_RECORD").then_some(len).filter(|&len| len > 0)
+}
+
+/// Whether a command ends a session, even if it starts another.
+pub fn ends_session(code: u8) -> bool {
+    name(code).is_some_and(|name| name == "SELECT_APPLICATION" || name.starts_with("AUTHENTICATE"))
+}
+
+/// Whether a command has a MAC in every EV2 session, as far as NXP's examples show. Access to a file may be plain.
+pub fn needs_ev2_mac(code: u8) -> bool {
+    matches!(name(code), Some("CHANGE_KEY" | "GET_CARD_UID" | "GET_FILE_SETTINGS" | "SET_CONFIGURATION"))
+}
+
 /// How many bytes at the start of a command's arguments are addresses and settings, and none of a card's contents.
 pub fn public_len(code: u8) -> usize {
     row(code).map_or(0, |&(_, _, header, data)| {
@@ -198,6 +221,7 @@ impl Part {
             ("GET_VERSION", 2, SUCCESS) => {
                 layout::with_fields(meaning.with("part", "production"), &[("uid", Bytes(7))], data)
             }
+            ("GET_CARD_UID", 0, SUCCESS) if data.len() == 7 => plain(meaning, &[("uid", Bytes(7))]),
             ("GET_KEY_VERSION", 0, SUCCESS) => plain(meaning, &[("key_version", Number(1))]),
             ("GET_VALUE", 0, SUCCESS) => plain(meaning, &[VALUE]),
             // A MAC would leave a remainder.
