@@ -8,6 +8,7 @@ mod event;
 mod layout;
 mod measurement;
 pub(crate) mod msip_crc;
+mod parity;
 mod reception;
 mod tech;
 mod waveform;

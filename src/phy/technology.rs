@@ -37,6 +37,11 @@ pub trait Technology: Sync {
     /// The keying of a frame that keeps to what is [allowed](Self::allowed).
     fn modulate(&self, frame: &Frame, flaws: &Flaws) -> Keying;
 
+    /// The same for a technology whose bits on the air do not all follow from the frame.
+    fn modulate_as(&self, frame: &Frame, flaws: &Flaws, _framing: Framing) -> Keying {
+        self.modulate(frame, flaws)
+    }
+
     /// How its frames are received.
     fn demodulation(&self) -> Demodulation;
 
@@ -50,6 +55,13 @@ pub trait Technology: Sync {
     fn fault(&self, frame: &Frame) -> Option<Fault> {
         (!frame.tech.crc_matches(&frame.data)).then_some(Fault::Crc)
     }
+}
+
+/// What is sent around a frame's bytes, where that is not the usual.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Framing<'a> {
+    /// NFC-A's parity bits.
+    pub parity: Option<&'a [bool]>,
 }
 
 /// The options that a frame may use. The default is whole bytes and nothing more.

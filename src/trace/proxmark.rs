@@ -52,8 +52,9 @@ impl Encoder for Records {
                 .to_le_bytes(),
         );
         let mut parity = vec![0; parity_len(data.len())];
-        for (index, byte) in data.iter().enumerate().filter(|_| frame.tech == Tech::A) {
-            parity[index / 8] |= u8::from(byte.count_ones() % 2 == 0) << (7 - index % 8);
+        let bits = heard.parity.clone().unwrap_or_else(|| frame.odd_parity());
+        for (index, bit) in bits.into_iter().take(data.len()).enumerate() {
+            parity[index / 8] |= u8::from(bit) << (7 - index % 8);
         }
         out.extend(data.into_iter().chain(parity));
         Ok(())
@@ -108,7 +109,12 @@ pub fn read(mut file: &[u8]) -> Trace {
         let end = start + Cycles(f64::from(entry.duration) * duration_unit(frame.tech));
         let precision = (frame.tech == Tech::A && (1..u16::MAX).contains(&entry.duration))
             .then(|| Seconds::from(NFC_A_PRECISION));
-        Event::Frame(Reception { precision, ..Reception::new(frame, start.into(), end.into(), status) })
+        let parity = frame.kept_parity(&status, parity);
+        Event::Frame(Reception {
+            precision,
+            parity,
+            ..Reception::new(frame, start.into(), end.into(), status)
+        })
     };
     Trace { events: entries.iter().map(event).collect(), error }
 }

@@ -37,6 +37,57 @@ fn a_proxmark_trace_keeps_every_frame() {
     }
 }
 
+/// A MIFARE Classic session, and damaged frames of each kind.
+const WRONG_PARITY: &str = "A:6008 A<49B5187D:nocrc A:200D25134B397AD1:nocrc:badparity=7 A<43CDB28F:nocrc:badparity=2 \
+     REQA A:932405/20 A<2002030423/36:badparity=1 A:3004:badparity=3 A<0A/4 A424:0201:badparity A424<0201:badparity=3";
+const AS_SENT: &str = "- - 00001100 0000 - - 01100 1000 - 1011 0010";
+
+#[test]
+fn parity_bits_survive_every_frame_file_and_are_sent_again() {
+    let folder = recorded(WRONG_PARITY);
+    let parity =
+        |file: &str| column(&folder.ok(&format!("decode {file} --format jsonl")).records("frame"), "parity");
+    assert_eq!(parity("a.wav"), AS_SENT);
+    for (from, to) in [("a.wav", "a.jsonl"), ("a.jsonl", "a.pcapng"), ("a.pcapng", "a.trace")] {
+        folder.ok(&format!("decode {from} -o {to}"));
+        assert_eq!(parity(to), AS_SENT, "{to}");
+    }
+    folder.ok("synth --frames a.jsonl --rate 8M -o b.wav");
+    assert_eq!(parity("b.wav"), AS_SENT);
+}
+
+#[test]
+fn a_records_parity_is_judged_and_must_fit() {
+    let folder = Folder::new();
+    let write = |tech: &str, rest: &str| {
+        folder.write(
+            "a.jsonl",
+            format!(r#"{{"tech":"{tech}","from":"poller","kbps":106,"data":"E0803173",{rest}}}"#),
+        );
+    };
+    for (rest, status, parity) in [
+        (r#""parity":"0000""#, "ok", "-"),
+        (r#""parity":"0100""#, "damaged", "0100"),
+        (r#""parity":"010","status":"damaged""#, "damaged", "010"),
+    ] {
+        write("A", rest);
+        folder.ok("synth --frames a.jsonl --rate 8M -o a.wav");
+        for file in ["a.jsonl", "a.wav"] {
+            let frames = folder.ok(&format!("decode {file} --format jsonl")).records("frame");
+            assert_eq!([column(&frames, "status"), column(&frames, "parity")], [status, parity], "{file}");
+        }
+    }
+    for (tech, value, words) in [
+        ("A", "1010", "quotes"),
+        ("A", r#""01x0""#, "0 and 1"),
+        ("A", r#""010""#, "give 4"),
+        ("B", r#""0000""#, "NFC-A"),
+    ] {
+        write(tech, &format!(r#""parity":{value}"#));
+        folder.refuses("synth --frames a.jsonl --rate 8M -o b.wav", 1, &["line 1", "parity", words]);
+    }
+}
+
 /// A little-endian pcap file with these packets, a second apart.
 fn pcap(link_type: u32, packets: &[&[u8]]) -> Vec<u8> {
     let words = |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<u8>>();

@@ -94,3 +94,26 @@ fn every_trace_record_is_a_frame_and_every_good_one_has_a_name() {
         assert!(run.stdout.contains(holds), "{file}");
     }
 }
+
+#[test]
+#[ignore = "needs ../shared; .ci/run runs it"]
+fn real_traces_keep_their_bytes_through_jsonl_and_pcapng() {
+    let traces = std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/traces")).unwrap();
+    let names = traces.map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    // Times are rounded on the way, so each record is compared from its length on.
+    let untimed = |mut file: &[u8]| {
+        let mut records = Vec::new();
+        while let [_, _, _, _, _, _, low, high, ..] = *file {
+            let len = usize::from(u16::from_le_bytes([low, high & 0x7F]));
+            records.push(file.split_off(..8 + len + len.div_ceil(8).max(1)).unwrap()[6..].to_vec());
+        }
+        records
+    };
+    for name in names.filter(|name| name.ends_with(".trace")) {
+        let (folder, first) = with_shared(&format!("traces/{name}"));
+        for (from, to) in [(&first[..], "a.jsonl"), ("a.jsonl", "a.pcapng"), ("a.pcapng", "a.trace")] {
+            folder.ok(&format!("decode {from} -o {to}"));
+        }
+        assert_eq!(untimed(&folder.read("a.trace")), untimed(&folder.read(&first)), "{name}");
+    }
+}

@@ -25,6 +25,22 @@ pub struct Parsed {
     pub parity: bool,
 }
 
+/// The bit after each byte, in bits whose first byte lacks its `skipped` lowest.
+pub fn parity_bits(air: &[bool], skipped: usize) -> Vec<bool> {
+    air.iter().copied().skip(BYTE - 1 - skipped).step_by(BYTE).collect()
+}
+
+/// The same as [`emit`] with these parity bits. If they are one too few, the frame ends before its last.
+pub fn emit_with(frame: &Frame, parity: &[bool]) -> Vec<bool> {
+    let mut air = emit(frame);
+    let places = air.iter_mut().skip(BYTE - 1 - frame.skipped_bits()).step_by(BYTE);
+    places.zip(parity).for_each(|(bit, &given)| *bit = given);
+    if parity.len() < frame.odd_parity().len() {
+        air.pop();
+    }
+    air
+}
+
 /// The bits between the start and the end of communication.
 pub fn emit(frame: &Frame) -> Vec<bool> {
     let missing = 8 * frame.data.len() - frame.bits;
@@ -63,6 +79,8 @@ mod tests {
         assert_eq!(emit(&frame), air);
         assert_eq!(Some(&crate::frame::delays::ends_in_one(&frame)), air.last());
         assert_eq!(parse(&air, skipped), Parsed { data: data.to_vec(), bits, parity: true });
+        assert_eq!(parity_bits(&air, skipped), frame.odd_parity());
+        assert_eq!(emit_with(&frame, &frame.odd_parity()), air);
     }
 
     #[test]

@@ -11,8 +11,8 @@ use session::Session;
 use crate::frame::Cycles;
 use crate::phy::demod::{Candidate, Demodulator, Mode};
 use crate::phy::modulate::Keying;
-use crate::phy::technology::{Allowed, Demodulation, Technology};
-use crate::{BitRate, FieldChange, Flaws, Frame, Sender, Status, Tech};
+use crate::phy::technology::{Allowed, Demodulation, Framing, Technology};
+use crate::{BitRate, FieldChange, Flaws, Frame, Reception, Sender, Status, Tech};
 
 pub struct NfcA;
 
@@ -28,7 +28,12 @@ impl Technology for NfcA {
     }
 
     fn modulate(&self, frame: &Frame, flaws: &Flaws) -> Keying {
-        let mut bits = framing::emit(frame);
+        self.modulate_as(frame, flaws, Framing::default())
+    }
+
+    fn modulate_as(&self, frame: &Frame, flaws: &Flaws, Framing { parity, .. }: Framing) -> Keying {
+        let mut bits =
+            parity.map_or_else(|| framing::emit(frame), |parity| framing::emit_with(frame, parity));
         if let Some(byte) = flaws.parity {
             bits[(byte + 1) * framing::BYTE - 1 - frame.skipped_bits()] ^= true;
         }
@@ -53,6 +58,8 @@ impl Demodulator for Session {
     ];
 
     fn note_frame(&mut self, reading: &mut Candidate) {
+        let Reception { frame, status, parity, .. } = &mut reading.reception;
+        *parity = parity.take().and_then(|heard| frame.kept_parity(status, heard));
         self.follow(&reading.reception);
     }
 

@@ -90,10 +90,7 @@ impl Session {
 
     /// Judges a frame that comes as bytes, with the parity bits that were heard if those were kept.
     pub fn status_of(&self, frame: &Frame, parity: &[bool]) -> Status {
-        let mut air = framing::emit(frame);
-        if frame.skipped_bits() == 0 {
-            air.iter_mut().skip(BYTE - 1).step_by(BYTE).zip(parity).for_each(|(bit, &kept)| *bit = kept);
-        }
+        let air = if parity.is_empty() { framing::emit(frame) } else { framing::emit_with(frame, parity) };
         let reading = match (frame.sender, frame.rate) {
             (Sender::Listener, BitRate::Kbps106) => self.reply(&air, None, Measures::CERTAIN),
             (_, rate) => self.command(&air, rate, Measures::CERTAIN),
@@ -116,7 +113,7 @@ impl Session {
             len => standard(&parsed, len, base_rate && self.encrypted),
         };
         let sender = if active { Sender::Listener } else { Sender::Poller };
-        Some(Candidate::new(Frame { active, ..frame(parsed, sender, rate) }, status, measures))
+        Some(reading(Frame { active, ..frame(parsed, sender, rate) }, status, (air, 0), measures))
     }
 
     /// Judges a reply at 106 kbps. `collision` is the first air bit on which two listeners differ.
@@ -191,7 +188,7 @@ impl Session {
         let is_expected = matches!(expected, Expected::SensRes | Expected::SddRes(..))
             && air.len() > BYTE
             && matches!(status.faults(), [] | [Fault::Uncertain]);
-        (!scrap).then(|| Candidate { is_expected, ..Candidate::new(frame, status, measures) })
+        (!scrap).then(|| Candidate { is_expected, ..reading(frame, status, (air, skipped), measures) })
     }
 }
 
@@ -199,7 +196,14 @@ impl Session {
 pub fn fast_reply(air: &[bool], rate: BitRate, measures: Measures) -> Candidate {
     let parsed = framing::parse(air, 0);
     let status = standard(&parsed, air.len(), false);
-    Candidate::new(frame(parsed, Sender::Listener, rate), status, measures)
+    reading(frame(parsed, Sender::Listener, rate), status, (air, 0), measures)
+}
+
+/// It has its parity bits whatever its status, which may yet change.
+fn reading(frame: Frame, status: Status, (air, skipped): (&[bool], usize), measures: Measures) -> Candidate {
+    let mut reading = Candidate::new(frame, status, measures);
+    reading.reception.parity = Some(framing::parity_bits(air, skipped));
+    reading
 }
 
 fn frame(parsed: Parsed, sender: Sender, rate: BitRate) -> Frame {

@@ -54,6 +54,9 @@ pub enum ScriptError {
         "MSIP-1 is at 2 442 MHz and NFC at 13.56 MHz, so they cannot share a signal; keep to one of them"
     )]
     Band,
+    /// This number of parity bits does not fit the frame.
+    #[error("{0} parity bits do not fit the frame; give one for each whole byte of an NFC-A frame")]
+    ParityBits(usize),
 }
 
 fn rate_names(tech: Tech, sender: Sender) -> String {

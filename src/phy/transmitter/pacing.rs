@@ -1,6 +1,6 @@
 //! When a Passive frame starts if it has no time of its own.
 
-use super::Placed;
+use super::{Placed, Transmission};
 use crate::frame::delays::{self, V_WRITE, V_WRITE_TO_EOF};
 use crate::protocol::iso_dep::{ACTIVATION_WAITING_TIME, Block, Kind, Rats};
 use crate::protocol::nfc_f::{Packet, SLOT};
@@ -56,6 +56,7 @@ impl Pacing {
             }
             (Sender::Listener, Sender::Poller, _) if next.tech == Tech::B => usual.max(idle_from + self.tr2),
             (Sender::Poller, Sender::Poller, _) => usual.max(idle_from + self.waiting_time(previous, next)),
+            (Sender::Poller, Sender::Listener, _) if next.tech == Tech::A => usual + parity_shift(previous),
             _ => usual,
         }
     }
@@ -80,6 +81,13 @@ impl Pacing {
             None => 0,
         }
     }
+}
+
+/// How far the reply moves if the command's last bit is a parity bit that was given: it is half a bit later after a one.
+fn parity_shift(command: &Placed) -> i64 {
+    let Transmission { frame, parity, .. } = &command.transmission;
+    let last = parity.as_ref().filter(|given| 8 * given.len() == frame.bits).and_then(|given| given.last());
+    last.map_or(0, |&one| 64 * (i64::from(one) - i64::from(delays::ends_in_one(frame))))
 }
 
 fn read<M: Message>(frame: &Frame, tech: Tech) -> Option<M> {

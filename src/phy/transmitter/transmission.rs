@@ -4,6 +4,7 @@ use super::ScriptError;
 use crate::frame::Cycles;
 use crate::phy::modulate::{Action, Keying};
 use crate::phy::table::technology_of;
+use crate::phy::technology::Framing;
 use crate::{Coding, Complex32, Flaws, Frame, Seconds, Sender};
 
 /// Inside both NFC-B's 8 to 14 % and NFCIP-1's 8 to 30 % (9.2.2.2).
@@ -72,11 +73,20 @@ pub struct Transmission {
     pub strength: Strength,
     /// What to get wrong.
     pub flaws: Flaws,
+    /// The parity bits of an NFC-A frame, as in [`Reception::parity`](crate::Reception::parity). `None` sends odd parity.
+    /// If they are one too few, the frame ends before its last.
+    pub parity: Option<Vec<bool>>,
 }
 
 impl From<Frame> for Transmission {
     fn from(frame: Frame) -> Self {
-        Self { frame, start: Start::default(), strength: Strength::default(), flaws: Flaws::default() }
+        Self {
+            frame,
+            start: Start::default(),
+            strength: Strength::default(),
+            flaws: Flaws::default(),
+            parity: None,
+        }
     }
 }
 
@@ -99,8 +109,14 @@ impl Transmission {
         let fits = bits == 8 * data.len() || allowed.partial_bytes && bits.div_ceil(8) == data.len();
         require(fits, ScriptError::Bits(bits))?;
         require(unsent_bits(&self.frame) == 0, ScriptError::UnsentBits(bits))?;
+        if let Some(given) = self.parity.as_ref().map(Vec::len) {
+            let count = self.frame.odd_parity().len();
+            let lacks_last = given + 1 == count && given > 0 && (bits + self.frame.skipped_bits()) % 8 == 0;
+            require(allowed.parity && (given == count || lacks_last), ScriptError::ParityBits(given))?;
+        }
         if let Some(byte) = self.flaws.parity {
-            require(allowed.parity && byte < bits / 8, ScriptError::Parity(byte))?;
+            let is_sent = self.parity.as_ref().is_none_or(|given| byte < given.len());
+            require(allowed.parity && byte < bits / 8 && is_sent, ScriptError::Parity(byte))?;
         }
         require(
             self.flaws.pause.is_none_or(|pause| allowed.pauses && (0.099e-6..=100e-6).contains(&pause.0)),
@@ -115,7 +131,8 @@ impl Transmission {
     }
 
     pub(crate) fn keying(&self) -> Keying {
-        let mut keying = technology_of(&self.frame).modulate(&self.frame, &self.flaws);
+        let framing = Framing { parity: self.parity.as_deref() };
+        let mut keying = technology_of(&self.frame).modulate_as(&self.frame, &self.flaws, framing);
         if let Some(pause) = self.flaws.pause {
             keying.resize_pulses(Cycles::from(pause).0.round() as u32);
         }

@@ -23,14 +23,15 @@ type Outcome<T> = Result<T, Box<dyn Error>>;
 
 /// The frame records in a jsonl file, each with its line number from 1.
 ///
-/// A record needs `tech`, `from`, `kbps` and `data`, and keeps its `start_s` if it has one. Blank
+/// A record needs `tech`, `from`, `kbps` and `data`, and keeps any `start_s` and `parity`. Blank
 /// lines and the other types of record are passed over. The file is UTF-8, or UTF-16 with a byte-order mark.
 pub fn read_frames(file: &[u8]) -> Result<Vec<(usize, Transmission)>, ReadError> {
     let mut frames = Vec::new();
     each_record(file, |line, record| {
         if kind(record)? == "frame" {
             let start = time(record, "start_s")?.map_or(Start::AfterDelay, Start::At);
-            frames.push((line, Transmission { start, ..frame(record)?.into() }));
+            let frame = frame(record)?;
+            frames.push((line, Transmission { start, parity: parity(record, &frame)?, ..frame.into() }));
         }
         Ok(())
     })?;
@@ -88,7 +89,8 @@ pub fn read_event(
             let precision = start.map(|_| PRECISION);
             let start = start.unwrap_or_else(|| after(last, &frame));
             let end = end.unwrap_or_else(|| Seconds(start.0 + air_time(&frame).0));
-            let judged = checker.status(&frame, &[]);
+            let parity = parity(record, &frame)?;
+            let judged = checker.status(&frame, parity.as_deref().unwrap_or_default());
             let (layer, status) = (
                 if record["layer"] == "llcp" { Layer::Llcp } else { Layer::Air },
                 status(record)?.unwrap_or(judged),
@@ -96,6 +98,7 @@ pub fn read_event(
             let snr_db = record["snr_db"].as_f64().map(|db| db as f32);
             let repaired_bits = count(record, "repaired_bits")?.unwrap_or(0);
             Event::Frame(Reception {
+                parity: parity.filter(|given| status != Status::Ok || *given != frame.odd_parity()),
                 repaired_bits,
                 snr_db,
                 precision,
@@ -174,6 +177,28 @@ fn frame(record: &Value) -> Outcome<Frame> {
         active: record["active"] == true,
         ..frame
     })
+}
+
+/// A damaged frame may have ended before its last parity bit.
+fn parity(record: &Value, frame: &Frame) -> Outcome<Option<Vec<bool>>> {
+    let text = match &record["parity"] {
+        Value::Null => return Ok(None),
+        Value::String(text) if text.bytes().all(|digit| matches!(digit, b'0' | b'1')) => text,
+        _ => return Err("its parity is not a text of 0 and 1; give it in quotes, such as \"0110\"".into()),
+    };
+    // Bits that do not fit the data have an error of their own.
+    if text.is_empty() || frame.bits.div_ceil(8) != frame.data.len() {
+        return Ok(None);
+    }
+    match (text.len(), frame.odd_parity().len()) {
+        (_, 0) => Err("it has parity, which only NFC-A's whole bytes have; leave it out".into()),
+        (given, count) if given == count || given + 1 == count && record["status"] == "damaged" => {
+            Ok(Some(text.bytes().map(|digit| digit == b'1').collect()))
+        }
+        (given, count) => {
+            Err(format!("its parity has {given} bits; give {count}, one for each whole byte").into())
+        }
+    }
 }
 
 fn status(record: &Value) -> Outcome<Option<Status>> {
