@@ -13,11 +13,12 @@ const LARGEST_FILE: u64 = 64 << 20;
 pub const HELP: &str =
     "A FRAME is TECH[KBPS]:[listener:]HEX[/BITS][:OPTION]..., or the name of a poll command:
   SENS_REQ (REQA), ALL_REQ (WUPA), SDD_REQ, SLP_REQ (HLTA), RATS, SENSB_REQ (REQB), ALLB_REQ (WUPB),
-  SENSF_REQ, INVENTORY, EOF, RESET_ID. A name may be followed by a bit rate, as in SENSF_REQ:424.
+  SENSF_REQ, INVENTORY, EOF, RID, RESET_ID. A name may be followed by a bit rate, as in SENSF_REQ:424.
 The CRC is appended, except to NFC-A's short and anticollision frames and their replies. Options:
   nocrc, crc         leave the CRC off, or append it regardless
   reverse            NFC-F or Passive MSIP in reverse polarity
   dual               an NFC-V reply on two subcarriers
+  type1              a Type 1 tag's framing and CRC; its reply follows suit
   picopass           append Picopass's CRC instead of NFC-V's
   active             Active mode
   collide            start together with the previous frame

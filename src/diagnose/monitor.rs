@@ -118,7 +118,8 @@ impl Monitor {
 
     pub fn events(&mut self, events: &[Event]) {
         for event in events {
-            self.heard_crc |= matches!(event, Event::Frame(heard) if heard.status == Status::Ok && heard.frame.tech.crc_matches(&heard.frame.data));
+            self.heard_crc |=
+                matches!(event, Event::Frame(heard) if heard.status == Status::Ok && heard.frame.has_crc());
             match event {
                 Event::Frame(heard) if matches!(heard.status, Status::Damaged(_)) => {}
                 Event::Frame(heard) if heard.frame.sender == Sender::Poller => self.heard_poller = true,

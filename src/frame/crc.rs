@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use crc::{Algorithm, CRC_16_IBM_SDLC, CRC_16_ISO_IEC_14443_3_A, CRC_16_XMODEM, CRC_32_BZIP2, Crc};
 
-use super::{Frame, Sender, Tech, msip_crc};
+use super::{Coding, Frame, Sender, Tech, msip_crc};
 
 /// A CRC, and the order in which its bytes are sent.
 #[derive(Clone, Copy)]
@@ -66,9 +66,19 @@ impl Tech {
 }
 
 impl Frame {
+    /// The technology whose CRC ends it.
+    pub(crate) fn crc_tech(&self) -> Tech {
+        if self.coding == Coding::Type1 { Tech::B } else { self.tech }
+    }
+
+    /// Whether it ends in a good CRC.
+    pub(crate) fn has_crc(&self) -> bool {
+        self.crc_tech().crc_matches(&self.data)
+    }
+
     /// The inverse of [`Tech::with_crc`]. An NFC frame with no good CRC is given whole.
     pub fn without_crc(&self) -> Cow<'_, [u8]> {
-        match self.tech {
+        match self.crc_tech() {
             Tech::Msip => msip_crc::without_crcs(self.sender, &self.data).into(),
             tech => tech.strip_crc(&self.data).unwrap_or(&self.data).into(),
         }

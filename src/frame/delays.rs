@@ -96,6 +96,7 @@ pub fn reply_due(command: &Frame) -> Option<Cycles> {
 /// Whether the last bit of an NFC-A frame on the air is a one, which decides the frame delay (NFCIP-1 table 6).
 pub fn ends_in_one(frame: &Frame) -> bool {
     frame.data.last().is_some_and(|&last| match (frame.bits + frame.skipped_bits()) % 8 {
+        0 if frame.is_type1_command() => last >= 0x80,
         // A whole byte is followed by its odd parity.
         0 => last.count_ones() % 2 == 0,
         sent => last >> (sent - 1) & 1 == 1,

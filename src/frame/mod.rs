@@ -69,6 +69,9 @@ pub enum Coding {
     ReversePolarity,
     /// An NFC-V reply that alternates between fc/32 and fc/28.
     TwoSubcarriers,
+    /// A frame to or from a Type 1 tag, in NFC-A at 106 kbps. It ends in NFC-B's CRC. Each byte of a command is sent
+    /// as a frame of its own with no parity, the first without its top bit, which still counts in [`Frame::bits`].
+    Type1,
 }
 
 impl Coding {
@@ -76,6 +79,7 @@ impl Coding {
     pub(crate) const NAMES: &[(Self, &str, &str)] = &[
         (Self::ReversePolarity, "reverse_polarity", "reverse"),
         (Self::TwoSubcarriers, "two_subcarriers", "dual"),
+        (Self::Type1, "type1", "type1"),
     ];
 
     /// Its name in records, unless it is the standard one.
@@ -116,6 +120,11 @@ impl Frame {
             && matches!(data[..], [..0x80]);
         let bits = if short { 7 } else { 8 * data.len() };
         Self { tech, sender, rate, data, bits, coding: Coding::Standard, active: false }
+    }
+
+    /// Whether it is a Type 1 command, which is sent byte by byte.
+    pub(crate) fn is_type1_command(&self) -> bool {
+        (self.coding, self.sender) == (Coding::Type1, Sender::Poller)
     }
 
     /// How many of the first byte's bits the poller sent, if this is the reply to a split NFC-A frame.

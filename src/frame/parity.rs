@@ -5,7 +5,8 @@ use super::{Frame, Status, Tech};
 impl Frame {
     /// The parity bits that it has if it keeps to the standard: odd parity after each byte that is sent to its end.
     pub(crate) fn odd_parity(&self) -> Vec<bool> {
-        let count = if self.tech == Tech::A { (self.bits + self.skipped_bits()) / 8 } else { 0 };
+        let has_any = self.tech == Tech::A && !self.is_type1_command();
+        let count = if has_any { (self.bits + self.skipped_bits()) / 8 } else { 0 };
         self.data.iter().take(count).map(|byte| byte.count_ones() % 2 == 0).collect()
     }
 

@@ -53,7 +53,7 @@ pub trait Technology: Sync {
 
     /// What is wrong with a frame that another tool demodulated, by its own bytes.
     fn fault(&self, frame: &Frame) -> Option<Fault> {
-        (!frame.tech.crc_matches(&frame.data)).then_some(Fault::Crc)
+        (!frame.has_crc()).then_some(Fault::Crc)
     }
 }
 

@@ -38,7 +38,7 @@ pub(crate) use applications::{cards, secure_messaging, tlv};
 pub use cursor::Cursor;
 pub use meaning::{Fields, Meaning};
 pub use tags::type2;
-pub(crate) use tags::{desfire, native, picopass, srx, tag};
+pub(crate) use tags::{desfire, native, picopass, srx, tag, type1};
 pub use transport::{iso_dep, llcp, msip, nfc_dep};
 
 use crate::frame::msip_crc;

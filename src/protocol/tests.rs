@@ -222,6 +222,15 @@ fn all_survive(bytes: &[u8]) {
         native::Command
     );
     each!(native::Response, llcp::Pdu, snep::Packet, ndef::Ndef);
+    let meanings = [
+        type1::command(bytes),
+        type1::reply(bytes, None),
+        type1::reply(&bytes[bytes.len() / 2..], Some(bytes)),
+    ];
+    for meaning in meanings.into_iter().flatten() {
+        assert!(Value::from(meaning.fields).to_string().len() <= 400 + 24 * bytes.len());
+    }
+    assert!(!type1::is_evident_read(bytes) || type1::is_intact(crate::Sender::Poller, bytes));
 }
 
 proptest! {

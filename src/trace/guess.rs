@@ -1,8 +1,8 @@
 //! The guesswork that other tools' files need, since they keep only bytes and directions.
 
 use crate::phy::FrameChecker;
-use crate::protocol::{Message, nfc_a, nfc_b, nfc_v, picopass};
-use crate::{Frame, Sender, Status, Tech};
+use crate::protocol::{Message, nfc_a, nfc_b, nfc_v, picopass, type1};
+use crate::{Coding, Frame, Sender, Status, Tech};
 
 /// Makes frames of records that give only their bytes and their direction.
 #[derive(Default)]
@@ -11,6 +11,8 @@ pub struct Guesser {
     tech: Option<Tech>,
     /// The bits of its last byte that the last command sent, if it was a split SDD_REQ.
     split: usize,
+    /// Whether the last good frame was to or from a Type 1 tag.
+    in_type1: bool,
     checker: FrameChecker,
 }
 
@@ -26,11 +28,28 @@ impl Guesser {
 
     /// The frame, at its technology's base rate, and its status. `parity` may be empty.
     pub fn guess(&mut self, sender: Sender, data: &[u8], parity: &[bool]) -> (Frame, Status) {
-        let tech = self.evident_tech(sender, data).or(self.tech).unwrap_or(Tech::A);
+        self.guess_as(self.is_type1(sender, data), sender, data, parity)
+    }
+
+    /// The same for bytes that came one to a record, as only a Type 1 command's do.
+    pub fn joined(&mut self, data: &[u8]) -> (Frame, Status) {
+        self.guess_as(true, Sender::Poller, data, &[])
+    }
+
+    /// Whether `data`, whose CRC has been dropped, is a Type 1 frame.
+    pub fn is_bare_type1(&self, sender: Sender, data: &[u8]) -> bool {
+        (self.in_type1 || sender == Sender::Poller && data.first() == Some(&type1::RID))
+            && type1::has_shape(sender, &Tech::B.with_crc(sender, data))
+    }
+
+    fn guess_as(&mut self, is_type1: bool, sender: Sender, data: &[u8], parity: &[bool]) -> (Frame, Status) {
+        let tech =
+            if is_type1 { Tech::A } else { self.evident_tech(sender, data).or(self.tech).unwrap_or(Tech::A) };
         self.tech = Some(tech);
         let mut frame = Frame::new(tech, sender, tech.base_rate(), data.to_vec());
         let split = std::mem::take(&mut self.split);
         match (tech, sender, data) {
+            _ if is_type1 => frame.coding = Coding::Type1,
             (Tech::A, Sender::Poller, _) => {
                 let sdd_req = nfc_a::SddHeader::of(data).filter(|header| header.bytes() == data.len());
                 self.split = sdd_req.map_or(0, |header| header.bits() % 8);
@@ -41,7 +60,22 @@ impl Guesser {
             _ => {}
         }
         let status = self.checker.status(&frame, parity);
+        if status == Status::Ok {
+            self.in_type1 =
+                is_type1 || (tech, sender, data) == (Tech::A, Sender::Listener, &type1::SENS_RES[..]);
+        }
         (frame, status)
+    }
+
+    /// Type 1 frames end in NFC-B's CRC, and some start as ISO-DEP's blocks or NFC-V's requests do.
+    fn is_type1(&self, sender: Sender, data: &[u8]) -> bool {
+        match (sender, self.tech) {
+            _ if self.in_type1 => type1::has_shape(sender, data) && !Tech::A.crc_matches(data),
+            (Sender::Listener, _) => false,
+            (Sender::Poller, Some(Tech::A)) => type1::is_intact(sender, data),
+            (Sender::Poller, None) => type1::is_evident_read(data),
+            (Sender::Poller, Some(_)) => type1::is_evident_read(data) && data[0] == type1::RID,
+        }
     }
 
     /// The technology that a frame's own content shows.
@@ -52,7 +86,7 @@ impl Guesser {
                 nfc_a::Command::parse(data),
                 Ok(SensReq | AllReq | SddReq { level: 1, sel_par: 0x20, .. })
             );
-        if opens_nfc_a || Tech::A.crc_matches(data) {
+        if opens_nfc_a || Tech::A.crc_matches(data) || self.is_type1(sender, data) {
             return Some(Tech::A);
         } else if Tech::F.strip_crc(data).is_some_and(|body| usize::from(body[0]) == body.len()) {
             return Some(Tech::F);

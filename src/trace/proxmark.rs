@@ -12,6 +12,8 @@ use super::guess::Guesser;
 use super::{Encoder, ReadError, Trace};
 use crate::analyzer::Record;
 use crate::frame::Cycles;
+use crate::frame::delays::SENSE_GUARD;
+use crate::protocol::type1;
 use crate::{Event, Reception, Seconds, Sender, Tech};
 
 const FROM_LISTENER: u16 = 0x8000;
@@ -92,6 +94,20 @@ fn entry<'a>(file: &mut &'a [u8]) -> Result<Entry<'a>, ReadError> {
     })
 }
 
+/// The Type 1 command that `entries` start with, if they hold one byte by byte. It needs its CRC, or else to be
+/// faster than poll commands may follow each other.
+fn type1_command(entries: &[Entry]) -> Option<Vec<u8>> {
+    let lone = |entry: &Entry| match (entry.sender, entry.data) {
+        (Sender::Poller, &[byte]) => Some(byte),
+        _ => None,
+    };
+    let run = entries.get(..type1::Command::with_code(lone(entries.first()?)?)?.frame_len())?;
+    let data: Vec<u8> = run.iter().map(lone).collect::<Option<_>>()?;
+    let is_within =
+        |longest: u32| run.windows(2).all(|pair| pair[1].start.wrapping_sub(pair[0].start) < longest);
+    is_within(if Tech::B.crc_matches(&data) { u32::MAX / 2 } else { SENSE_GUARD as u32 / 2 }).then_some(data)
+}
+
 pub fn read(mut file: &[u8]) -> Trace {
     let (mut entries, mut error) = (Vec::new(), None);
     while !file.is_empty() && error.is_none() {
@@ -99,22 +115,31 @@ pub fn read(mut file: &[u8]) -> Trace {
     }
     let mut guesser = Guesser::new(entries.iter().map(|entry| (entry.sender, entry.data)));
     let (mut wraps, mut last) = (0.0, 0);
-    let event = |entry: &Entry| {
+    let (mut events, mut rest) = (Vec::new(), &entries[..]);
+    while let Some(entry) = rest.first() {
+        let command = type1_command(rest);
+        let count = command.as_ref().map_or(1, Vec::len);
+        let closing = &rest[count - 1];
+        rest = &rest[count..];
         wraps +=
             f64::from(std::mem::replace(&mut last, entry.start).saturating_sub(entry.start) > u32::MAX / 2);
         let parity: Vec<bool> =
             (0..entry.data.len()).map(|index| entry.parity[index / 8] << (index % 8) & 0x80 != 0).collect();
-        let (frame, status) = guesser.guess(entry.sender, entry.data, &parity);
+        let (frame, status) = match command {
+            Some(data) => guesser.joined(&data),
+            None => guesser.guess(entry.sender, entry.data, &parity),
+        };
         let start = Cycles(wraps * 2f64.powi(32) + f64::from(entry.start));
-        let end = start + Cycles(f64::from(entry.duration) * duration_unit(frame.tech));
-        let precision = (frame.tech == Tech::A && (1..u16::MAX).contains(&entry.duration))
+        let before_closing = f64::from(closing.start.wrapping_sub(entry.start));
+        let end = start + Cycles(before_closing + f64::from(closing.duration) * duration_unit(frame.tech));
+        let precision = (frame.tech == Tech::A && (1..u16::MAX).contains(&closing.duration))
             .then(|| Seconds::from(NFC_A_PRECISION));
         let parity = frame.kept_parity(&status, parity);
-        Event::Frame(Reception {
+        events.push(Event::Frame(Reception {
             precision,
             parity,
             ..Reception::new(frame, start.into(), end.into(), status)
-        })
-    };
-    Trace { events: entries.iter().map(event).collect(), error }
+        }));
+    }
+    Trace { events, error }
 }

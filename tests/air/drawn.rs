@@ -70,6 +70,26 @@ fn an_nfc_b_reply_without_sof_may_start_with_any_byte() {
     }
 }
 
+/// The NFC Forum's least gap is 384 cycles after a one, and is shorter than what ends any other frame.
+#[test]
+fn the_bytes_of_a_type_1_command_may_come_at_any_pace() {
+    let sent = Transmission::parse("A:53FF80358F9300:type1", None).unwrap().frame;
+    for gap in [320.0, 384.0, 417.0, 700.0, 2000.0, 12_000.0] {
+        let mut drawing = Drawing::new();
+        for (index, byte) in sent.data.iter().enumerate() {
+            let data = (0..if index == 0 { 7 } else { 8 }).map(|bit| byte >> bit & 1 == 1);
+            let bits: Vec<bool> = [false, false].into_iter().chain(data).chain([false]).collect();
+            let chips: Vec<bool> = bits.windows(2).flat_map(|pair| [!pair[0] && !pair[1], pair[1]]).collect();
+            for &paused in &chips[..=chips.iter().rposition(|&paused| paused).unwrap()] {
+                drawing.hold(f32::from(!paused), 36.0);
+                drawing.hold(1.0, 28.0);
+            }
+            drawing.hold(1.0, gap - 28.0);
+        }
+        assert_eq!(drawing.hear(), [(sent.clone(), Status::Ok)], "{gap}");
+    }
+}
+
 #[test]
 fn nfc_a_pauses_may_be_as_shallow_as_the_standard_allows() {
     let mut random = fastrand::Rng::with_seed(1356);

@@ -1,6 +1,8 @@
 //! Every mode survives modulator, channel and receiver, however the samples are split.
 
-use nfcscope::{BitRate, Coding, Frame, Layout, Receiver, Script, Sender, Status, Tech, Transmission};
+use nfcscope::{
+    BitRate, Coding, Composer, Frame, Layout, Receiver, Script, Sender, Status, Tech, Transmission,
+};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -89,6 +91,51 @@ fn picopass() {
  Ok(())
  });
     outcome.unwrap_or_else(|failure| panic!("{failure}"));
+}
+
+/// Sends the typed frames that `conversation` makes of some random bytes, and expects each back as it was.
+fn conversation_survives(conversation: impl Fn(&[String]) -> String) {
+    let byte = prop_oneof![4 => any::<u8>(), 1 => Just(0), 1 => Just(0xFF)];
+    let cases = (vec(byte, 128), radios(2e6), 0.06f32..0.3, 0f32..std::f32::consts::TAU);
+    let outcome = TestRunner::new(seeded(24)).run(&cases, |(bytes, radio, depth, phase)| {
+        let (mut composer, mut sent, mut command) = (Composer::default(), Vec::new(), None);
+        for typed in
+            conversation(&bytes.iter().map(|&byte| hex::encode([byte])).collect::<Vec<_>>()).split(' ')
+        {
+            let mut one = Transmission::parse(&typed.replace('<', ":listener:"), command.as_ref()).unwrap();
+            (one.strength.reply_depth, one.strength.reply_phase_rad) = (depth, phase);
+            command = Some(one.frame.clone()).filter(|frame| frame.sender == Sender::Poller).or(command);
+            sent.push((one.frame.clone(), Status::Ok));
+            composer.push(one).unwrap();
+        }
+        let heard = receptions(radio.hear(composer.finish()));
+        let heard: Vec<_> = heard.into_iter().map(|heard| (heard.frame, heard.status)).collect();
+        let wrong = sent.iter().zip(&heard).find(|(sent, heard)| sent != heard);
+        prop_assert_eq!((heard.len(), wrong), (sent.len(), None));
+        Ok(())
+    });
+    outcome.unwrap_or_else(|failure| panic!("{failure}"));
+}
+
+#[test]
+fn type_1() {
+    conversation_survives(|bytes| {
+        let some = |from: usize, len: usize| bytes[from..from + len].concat();
+        let mut frames = format!("REQA A<000C RID A<{}", some(0, 6));
+        let commands = [
+            ("00", 6, 122),
+            ("01", 6, 2),
+            ("53", 6, 2),
+            ("1A", 6, 2),
+            ("02", 13, 9),
+            ("54", 13, 9),
+            ("1B", 13, 9),
+        ];
+        for (index, (code, len, reply_len)) in commands.into_iter().enumerate() {
+            frames += &format!(" A:{code}{}:type1 A<{}", some(13 * index, len), some(index, reply_len));
+        }
+        frames + &format!(" A:10{}:type1 A<00{}", some(100, 13), some(0, 128))
+    });
 }
 
 fn survives(mode: Mode) {

@@ -56,3 +56,16 @@ pub fn text_record(text: &str) -> Vec<u8> {
 pub fn column(records: &[Value], key: &str) -> String {
     records.iter().map(|record| record[key].as_str().unwrap_or("-")).collect::<Vec<_>>().join(" ")
 }
+
+/// A record of a Proxmark3 trace. A reply has odd parity, and a command none.
+pub fn trace_record(start: u32, duration: u16, is_reply: bool, data: &[u8]) -> Vec<u8> {
+    let length = data.len() as u16 | u16::from(is_reply) << 15;
+    let parity = data.chunks(8).map(|bytes| {
+        (0..)
+            .zip(bytes)
+            .map(|(index, byte)| u8::from(is_reply && byte.count_ones() % 2 == 0) << (7 - index))
+            .sum()
+    });
+    let header = [&start.to_le_bytes()[..], &duration.to_le_bytes(), &length.to_le_bytes(), data].concat();
+    header.into_iter().chain(parity).collect()
+}

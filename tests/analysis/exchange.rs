@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::air::{RATS, SELECT, column, recorded};
+use crate::air::{RATS, SELECT, column, recorded, trace_record};
 use crate::session::Folder;
 
 fn mixed() -> Folder {
@@ -116,6 +116,47 @@ fn other_tools_pcap_files() {
 
     folder.write("ethernet.pcap", pcap(1, &[&[0; 14]]));
     folder.refuses("decode ethernet.pcap", 1, &["link type is 1", "264"]);
+}
+
+const RID: [u8; 9] = [0x78, 0, 0, 0, 0, 0, 0, 0xD0, 0x43];
+const RID_RES: [u8; 8] = [0x12, 0x4C, 0x35, 0x8F, 0x93, 0x00, 0xC0, 0x5C];
+
+/// The frames and their first and last edges are those of a listing on the Proxmark3 forum.
+#[test]
+fn a_type_1_command_that_a_trace_holds_byte_by_byte_is_one_frame() {
+    let folder = Folder::new();
+    for (last, status, names) in [(0x43, "ok", "TYPE1_RID"), (0x42, "damaged", "-")] {
+        let mut file =
+            [trace_record(141_376, 1056, false, &[0x26]), trace_record(143_620, 2368, true, &[0, 0x0C])]
+                .concat();
+        for (index, &byte) in (0..).zip(RID[..8].iter().chain(&[last])) {
+            file.extend(trace_record(153_744 + (1760 * index).max(128) - 128, 1184, false, &[byte]));
+        }
+        file.extend(trace_record(170_068, 9280, true, &RID_RES));
+        folder.write("a.trace", file);
+        let run = folder.ok("decode a.trace --findings --format jsonl");
+        let frames = run.records("frame");
+        assert_eq!(column(&frames, "name"), format!("SENS_REQ SENS_RES {names} TYPE1_RID_RES"));
+        assert_eq!(column(&frames, "status"), format!("ok ok {status} ok"));
+        assert!((frames[2]["end_s"].as_f64().unwrap() - 168_880.0 / 13.56e6).abs() < 1e-7);
+        assert_eq!(column(&run.records("finding"), "message"), "");
+    }
+}
+
+#[test]
+fn type_1_in_other_tools_pcap_files() {
+    let packet = |event: u8, data: &[u8]| [&[0, event, 0, data.len() as u8], data].concat();
+    let whole = vec![packet(0xFE, &RID), packet(0xFF, &RID_RES)];
+    let bare = vec![packet(0xFA, &RID[..7]), packet(0xFB, &RID_RES[..6])];
+    let bytewise = RID.chunks(1).map(|byte| packet(0xFE, byte)).chain([packet(0xFF, &RID_RES)]).collect();
+    for packets in [whole, bare, bytewise] {
+        let folder = Folder::new();
+        folder.write("a.pcap", pcap(264, &packets.iter().map(Vec::as_slice).collect::<Vec<_>>()));
+        assert_eq!(
+            folder.frames("a.pcap"),
+            ["A poller 106 78000000000000D043 ok", "A listener 106 124C358F9300C05C ok"]
+        );
+    }
 }
 
 #[test]

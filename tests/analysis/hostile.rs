@@ -9,7 +9,7 @@ use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::json;
 
-use crate::air::{tag_holding, text_record};
+use crate::air::{tag_holding, text_record, trace_record};
 
 const FORMATS: [Format; 6] =
     [Format::Text, Format::Jsonl, Format::Csv, Format::Pcapng, Format::Proxmark, Format::Html];
@@ -51,6 +51,8 @@ fn plausible_frame() -> impl Strategy<Value = Vec<u8>> {
         .prop_map(|(start, rest)| [hex::decode(start).unwrap(), rest].concat())
 }
 
+const STARTS_WITH_CRC_B: &str = "78|00|01|02|10|1A|53|54|010B|0107|010F|0103|0104|6A01|6A02";
+
 fn tricks() -> impl Strategy<Value = String> {
     let tricks = "\x1b[2J|\x1b]0;x\x07|\u{9b}31m|\u{202e}|\r|\n|\t|</script>|<!--|<img src=x onerror=x()>|=1+1|+1|-1|@A1|,|;|\"| |é";
     vec(select(tricks.split('|').collect::<Vec<_>>()), 1..8).prop_map(|parts| parts.concat())
@@ -65,6 +67,26 @@ proptest! {
         frames in vec(plausible_frame(), 0..40),
     ) {
         let events = conversation(tech, frames);
+        for format in FORMATS {
+            prop_assert!(report(&events, format).len() < 30_000 + 3_000 * events.len());
+        }
+    }
+
+    /// A trace's lone bytes are joined, and its frames with CRC_B are told apart, by their content alone.
+    #[test]
+    fn any_trace_of_frames_with_nfc_bs_crc_is_read(
+        records in vec((any::<bool>(), any::<bool>(), 0..4000u32, select(STARTS_WITH_CRC_B.split('|').collect::<Vec<_>>()), vec(0..8u8, 0..14)), 0..20),
+    ) {
+        let (mut file, mut time) = (Vec::new(), 0u32);
+        for (is_reply, is_bytewise, pace, start, rest) in records {
+            let body = [hex::decode(start).unwrap(), rest].concat();
+            let data = [&body[..], &Tech::B.crc(&body)].concat();
+            for part in data.chunks(if is_bytewise { 1 } else { data.len() }) {
+                time += pace;
+                file.extend(trace_record(time, 1000, is_reply, part));
+            }
+        }
+        let events = Source::Proxmark.read(&file).events;
         for format in FORMATS {
             prop_assert!(report(&events, format).len() < 30_000 + 3_000 * events.len());
         }

@@ -222,3 +222,60 @@ fn a_tag_that_is_rewritten_bit_by_bit_is_shown_at_the_start_and_the_end() {
         assert_eq!(texts, ["listener xyz", "poller aaa", "poller hhh"], "{end}");
     }
 }
+
+/// Every command of a Type 1 tag with its reply. The tag is polled twice, which it may answer.
+fn type1_conversation() -> String {
+    let (uid, zeros, eight) = ("358F9300", "00".repeat(8), "0102030405060708");
+    format!(
+        "REQA A<000C REQA A<000C RID A<124C{uid} A:000000{uid}:type1 A<124C{uid}{} A:010800{uid}:type1 A<08E1 \
+         A:530955{uid}:type1 A<0955 A:1A0A0F{uid}:type1 A<0A3F A:1020{zeros}{uid}:type1 A<20{} \
+         A:0211{zeros}{uid}:type1 A<11{eight} A:5412{eight}{uid}:type1 A<12{eight} A:1B13{eight}{uid}:type1 A<13{eight}",
+        "A5".repeat(116),
+        "5A".repeat(128),
+    )
+}
+
+#[test]
+fn type_1_commands_are_named_from_samples_and_from_every_frame_file() {
+    let folder = recorded(&type1_conversation());
+    let commands = "RID RALL READ WRITE_E WRITE_NE RSEG READ8 WRITE_E8 WRITE_NE8".split(' ');
+    let names: String = commands.map(|name| format!(" TYPE1_{name} TYPE1_{name}_RES")).collect();
+    for file in ["a.jsonl", "a.pcapng", "a.trace"] {
+        folder.ok(&format!("decode a.wav -o {file}"));
+    }
+    // Other tools' records have neither coding nor status.
+    let bare = folder.ok("decode a.wav --format jsonl").records("frame").into_iter().map(|frame| {
+        format!("{}\n", json!({"tech": "A", "from": frame["from"], "kbps": 106, "data": frame["data"]}))
+    });
+    folder.write("bare.jsonl", bare.collect::<String>());
+    folder.ok("synth --frames bare.jsonl --rate 4M -o b.wav");
+    for file in ["a.wav", "a.jsonl", "a.pcapng", "a.trace", "bare.jsonl", "b.wav"] {
+        let run = folder.ok(&format!("decode {file} --findings --format jsonl"));
+        let frames = run.records("frame");
+        assert_eq!(column(&frames, "name"), format!("SENS_REQ SENS_RES SENS_REQ SENS_RES{names}"), "{file}");
+        assert_eq!(column(&run.records("finding"), "message"), "", "{file}");
+        assert_eq!(frames[10]["fields"], json!({"block": 9, "value": "55", "uid": "358F9300"}));
+        assert_eq!(frames[14]["fields"], json!({"block": 32, "segment": 2, "uid": "358F9300"}));
+        assert!(
+            run.stderr.contains("UID 358F9300, probably Type 1 tag (Topaz or Jewel): 11 frames"),
+            "{}",
+            run.stderr
+        );
+    }
+}
+
+#[test]
+fn a_type_1_reply_without_its_command_is_named_only_by_a_length_of_its_own() {
+    assert_named("A<124C358F9300:type1 A<08E1:type1", "TYPE1_RID_RES TYPE1_RES");
+}
+
+#[test]
+fn a_broken_type_1_command_is_one_damaged_frame() {
+    let run = decoded("RID:badcrc A:010800358F:type1:nocrc A:01 A:53 RID A<124C358F9300:badcrc");
+    let frames = run.records("frame");
+    assert_eq!(
+        column(&frames, "data"),
+        "78000000000000D0BC 010800358F 01 53 78000000000000D043 124C358F9300C0A3"
+    );
+    assert_eq!(column(&frames, "status"), "damaged damaged ok ok ok damaged");
+}

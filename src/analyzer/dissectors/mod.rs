@@ -12,6 +12,7 @@ mod nfc_v;
 mod picopass;
 mod proprietary;
 mod srx;
+mod type1;
 
 use dissector::Phase;
 pub use dissector::{Dissection, Dissector, FrameView};
@@ -24,6 +25,7 @@ use crate::protocol::Meaning;
 /// The built-in dissectors, in the order in which they are asked.
 const TABLE: &[fn() -> Box<dyn Dissector>] = &[
     new::<llcp::HostLlcp>,
+    new::<type1::Type1>,
     new::<mifare::Sequences>,
     new::<nfc_a::NfcA>,
     new::<srx::Srx>,

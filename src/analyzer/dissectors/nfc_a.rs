@@ -3,7 +3,7 @@
 use super::dissector::{Dissection, Dissector, FrameView, Phase, named, read};
 use crate::analyzer::turn::{Content, Turn};
 use crate::protocol::{Message, hex, nfc_a, nfc_dep, type2};
-use crate::{BitRate, Fault, Layer, Reception, Sender, Tech};
+use crate::{BitRate, Coding, Fault, Layer, Reception, Sender, Tech};
 
 #[derive(Default)]
 pub struct NfcA {
@@ -17,6 +17,7 @@ impl Dissector for NfcA {
     fn frame(&mut self, view: &FrameView) -> Option<Dissection> {
         let FrameView { heard, phase, .. } = *view;
         match (view.bytes_in(Tech::A), heard.frame.sender) {
+            _ if heard.frame.coding == Coding::Type1 => None,
             (Some(bytes), Sender::Poller) => command(heard, bytes, phase),
             (Some(bytes), Sender::Listener) => self.reply(heard, bytes, view.asked(), phase),
             (None, _) => collided(heard.status.faults(), view.asked()).filter(|_| heard.layer == Layer::Air),

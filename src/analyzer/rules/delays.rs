@@ -32,6 +32,8 @@ pub fn check(view: &View, report: &mut Reporter) {
     let (clause, least) = match (turn.tech(), turn.is_reply(), &before.content) {
         (Tech::A, true, _) if at_106 => return frame_response_time(view, before, precision, report),
         (Tech::A, true, _) => ("ISO 14443-3 6.2.1.1", 1116.0),
+        // ST's RFAL follows a Type 1 tag's reply after a third of NFC-A's delay.
+        (Tech::A, false, _) if turn.heard.frame.is_type1_command() => return,
         (Tech::A, false, _) if at_106 => ("NFCIP-1 11.2.1.3", 1172.0),
         (Tech::A, false, _) => ("ISO 14443-3 6.2.1.2", 1172.0),
         (Tech::F, true, Content::F(nfc_f::Packet::SensfReq { .. })) => ("NFCIP-1 11.2.2.3", 512.0 * 64.0),

@@ -69,6 +69,12 @@ fn least_depth(rate: BitRate) -> f32 {
 
 pub fn modulate(bits: &[bool], rate: BitRate) -> Keying {
     let mut keying = Keying::new(Action::Pause, field_edge(rate.cycles()));
+    append(&mut keying, bits, rate);
+    keying
+}
+
+/// Adds one frame.
+pub fn append(keying: &mut Keying, bits: &[bool], rate: BitRate) {
     let mut after_one = false;
     // The start and the end of communication are both coded as a zero.
     for &one in [false].iter().chain(bits).chain(&[false]) {
@@ -78,26 +84,26 @@ pub fn modulate(bits: &[bool], rate: BitRate) -> Keying {
         }
         after_one = one;
     }
-    keying
 }
 
-pub fn demodulate(window: &SearchWindow, session: &Session) -> Option<Candidate> {
+/// `read` takes the filter at each pause that may be a frame's first.
+pub fn demodulate(window: &SearchWindow, read: &impl Fn(Pauses) -> Option<Candidate>) -> Option<Candidate> {
     let rate = BitRate::Kbps106;
     let level = window.signal.level(window.from, CELL);
     let is_faint = level < FAINT_CARRIER * window.noise.deviation(Cycles(pause(rate).into()));
     // Only at the lowest rate can pauses be read that are too sparse to raise the alarm at once.
     let earlier = || {
-        readings(window, session, window.back_by(LATE)..window.from, &RATES[..1])
+        readings(window, read, window.back_by(LATE)..window.from, &RATES[..1])
             .find(|reading| window.is_current(reading))
     };
-    let usual = || readings(window, session, window.from..window.to, &RATES).next();
+    let usual = || readings(window, read, window.from..window.to, &RATES).next();
     if is_faint { Candidate::best(once_with(earlier).chain(once_with(usual))) } else { usual() }
 }
 
 /// The best reading from each dip of the carrier among `starts`, in order.
 fn readings<'a>(
     window: &'a SearchWindow,
-    session: &'a Session,
+    read: &'a impl Fn(Pauses) -> Option<Candidate>,
     starts: Range<Cycles>,
     rates: &'a [BitRate],
 ) -> impl Iterator<Item = Candidate> + 'a {
@@ -108,8 +114,7 @@ fn readings<'a>(
         let level = sums.level_over(at - reach * 2.0, reach * 1.5);
         let dip = level - sums.level_over(at, reach);
         let dips = |rate: &&BitRate| dip > LEAST_DIP * least_depth(**rate) * level;
-        let read =
-            |rate: &BitRate| Pauses::acquire(window, *rate, at - step, at + reach, level)?.read(session);
+        let read = |rate: &BitRate| read(Pauses::acquire(window, *rate, at - step, at + reach, level)?);
         // Shallow pauses lower every cell after them, and a reply in Manchester code does not.
         let lasts = || {
             let least = 0.5 * LEAST_DIP * LEAST_DEPTH_848 * level;
@@ -120,14 +125,19 @@ fn readings<'a>(
     })
 }
 
+/// A half bit's time and soft value: 1 for a pause, -1 for none.
+pub type Chip = (Cycles, f32);
+
 /// A pause filter that steps from one half bit, or chip, to the next.
-struct Pauses<'a> {
+#[derive(Clone)]
+pub struct Pauses<'a> {
     signal: &'a Signal<'a>,
-    rate: BitRate,
+    pub rate: BitRate,
     width: Cycles,
     at: Cycles,
     level: f32,
     depth: f32,
+    least_depth: f32,
 }
 
 impl<'a> Pauses<'a> {
@@ -140,7 +150,8 @@ impl<'a> Pauses<'a> {
         level: f32,
     ) -> Option<Self> {
         let width = Cycles(pause(rate).into());
-        let mut pauses = Self { signal: window.signal, rate, width, at: from, level, depth: 0.0 };
+        let mut pauses =
+            Self { signal: window.signal, rate, width, at: from, level, depth: 0.0, least_depth: 0.0 };
         let least = (least_depth(rate) * level).max(SIGNIFICANT * window.noise.deviation(width));
         // No filter is deeper than its deepest sample, which is far quicker to find.
         let (start, [samples, _]) = window.signal.samples(from, to + width + SAMPLE);
@@ -150,6 +161,7 @@ impl<'a> Pauses<'a> {
         (pauses.at, pauses.depth) =
             peak(near - width * 0.25, near + width, width * 0.125, |at| pauses.depth_at(at));
         pauses.at += pauses.timing_error();
+        pauses.least_depth = LEAST_FADE * pauses.depth;
         // Anything like a pause just before means that this is the middle of something else.
         let chip = Cycles::bit(rate) * 0.5;
         let quiet = (1..=QUIET_CHIPS)
@@ -165,62 +177,100 @@ impl<'a> Pauses<'a> {
         early_late(self.at, self.width, self.depth, |at| self.depth_at(at))
     }
 
-    /// Each chip's time and soft value up to the end of the frame: 1 for a pause, -1 for none. A steady tone has no chips.
-    fn chips(&mut self) -> Option<Vec<(Cycles, f32)>> {
-        let mut chips: Vec<(Cycles, f32)> = Vec::new();
-        let (mut idle, mut paused, least) = (0, 0, LEAST_FADE * self.depth);
+    /// Settles on the next pause, if one starts within `longest`.
+    pub fn seek(&mut self, longest: Cycles) -> Option<()> {
+        let (step, width) = (self.width * 0.25, self.width);
+        let near = (self.at - step)
+            .up_to(self.at + longest, step)
+            .find(|&at| 2.0 * self.depth_at(at) > self.depth)?;
+        self.at = peak(near, near + width, width * 0.125, |at| self.depth_at(at)).0;
+        self.at += self.timing_error();
+        Some(())
+    }
+
+    /// Reads a chip and moves on to the next.
+    pub fn step(&mut self) -> Chip {
+        let (at, depth) = (self.at, self.depth_at(self.at));
+        let soft = 2.0 * depth / self.depth - 1.0;
+        if soft > 0.0 {
+            self.at += self.timing_error() * TIMING.gain;
+            self.depth = (self.depth + DEPTH_GAIN * (depth - self.depth)).max(self.least_depth);
+        } else {
+            self.level -= LEVEL_GAIN * depth;
+        }
+        self.at += Cycles::bit(self.rate) * 0.5;
+        (at, soft)
+    }
+
+    /// The chips up to the end of the frame. A steady tone has none.
+    fn chips(&mut self) -> Option<Vec<Chip>> {
+        let mut chips: Vec<Chip> = Vec::new();
+        let (mut idle, mut paused) = (0, 0);
         while idle < IDLE_CHIPS {
-            let depth = self.depth_at(self.at);
-            let soft = 2.0 * depth / self.depth - 1.0;
-            chips.push((self.at, soft));
-            if soft > 0.0 {
-                self.at += self.timing_error() * TIMING.gain;
-                self.depth = (self.depth + DEPTH_GAIN * (depth - self.depth)).max(least);
-                (idle, paused) = (0, paused + 1);
-            } else {
-                self.level -= LEVEL_GAIN * depth;
-                (idle, paused) = (idle + 1, 0);
-            }
+            let chip = self.step();
+            chips.push(chip);
+            (idle, paused) = if chip.1 > 0.0 { (0, paused + 1) } else { (idle + 1, 0) };
             if paused == FIELD_OFF_CHIPS {
                 // The field has gone off, as it does after each frame in Active mode.
                 chips.iter_mut().rev().take(paused).for_each(|chip| chip.1 = -1.0);
                 break;
             }
-            let is_zero = |[first, second]: &[(Cycles, f32); 2]| first.1 > 0.0 && second.1 < 0.0;
+            let is_zero = |[first, second]: &[Chip; 2]| first.1 > 0.0 && second.1 < 0.0;
             if chips.len() == 2 * TONE_BITS && chips.as_chunks().0.iter().all(is_zero) {
                 return None;
             }
-            self.at += Cycles::bit(self.rate) * 0.5;
         }
         Some(chips)
     }
 
-    fn read(mut self, session: &Session) -> Option<Candidate> {
-        let (times, softs): (Vec<Cycles>, Vec<f32>) = self.chips()?.into_iter().unzip();
-        let symbols = likeliest_symbols(&softs);
+    pub fn read(mut self, session: &Session) -> Option<Candidate> {
+        let chips = self.chips()?;
+        let symbols = likeliest_symbols(&softs(&chips), End::Anywhere);
         let [_, air @ .., _] = &symbols[..] else { return None };
-        let mut paused = vec![false; softs.len()];
-        for (k, &one) in symbols.iter().enumerate() {
-            paused[2 * k] = !one && (k == 0 || !symbols[k - 1]);
-            paused[2 * k + 1] = one;
-        }
+        session.command(air, self.rate, self.measure(&chips, &pauses_of(&symbols, chips.len()))?)
+    }
+
+    /// The measures of `chips`, if those that are `paused` are its pauses.
+    pub fn measure(&self, chips: &[Chip], paused: &[bool]) -> Option<Measures> {
         // The field overshoots after a pause, which only makes an empty chip surer.
-        let snr: SnrEstimator = softs
+        let snr: SnrEstimator = chips
             .iter()
-            .zip(&paused)
-            .map(|(&soft, &paused)| if paused { soft } else { (-soft).min(1.0) })
+            .zip(paused)
+            .map(|(&(_, soft), &paused)| if paused { soft } else { (-soft).min(1.0) })
             .collect();
-        let (start, end) = (times[0], times[paused.iter().rposition(|&paused| paused)?] + self.width);
+        let (start, end) =
+            (chips.first()?.0, chips[paused.iter().rposition(|&paused| paused)?].0 + self.width);
         let duty =
             (self.width / (end - start)) as f32 * paused.iter().filter(|&&paused| paused).count() as f32;
         let power = self.depth.powi(2) * duty * (1.0 - duty);
-        session.command(air, self.rate, Measures { start, end, power, snr_db: snr.snr_db() })
+        Some(Measures { start, end, power, snr_db: snr.snr_db() })
     }
+}
+
+pub fn softs(chips: &[Chip]) -> Vec<f32> {
+    chips.iter().map(|&(_, soft)| soft).collect()
+}
+
+/// Which of `count` chips are pauses, if they start with `symbols`.
+pub fn pauses_of(symbols: &[bool], count: usize) -> Vec<bool> {
+    let mut paused = vec![false; count];
+    for (k, &one) in symbols.iter().enumerate() {
+        paused[2 * k] = !one && (k == 0 || !symbols[k - 1]);
+        paused[2 * k + 1] = one;
+    }
+    paused
+}
+
+/// Where the end of communication may be.
+#[derive(Clone, Copy, PartialEq)]
+pub enum End {
+    Anywhere,
+    Last,
 }
 
 /// The Viterbi algorithm over the code's two states, "after a zero" and "after a one". The result
 /// includes the start and the end of communication, as zeros.
-fn likeliest_symbols(chips: &[f32]) -> Vec<bool> {
+pub fn likeliest_symbols(chips: &[f32], ends: End) -> Vec<bool> {
     let mut scores = [0.0, f32::MIN];
     // For each bit and each of its values, whether the likeliest bit before it is a one.
     let mut follows_one = vec![[false; 2]];
@@ -229,7 +279,7 @@ fn likeliest_symbols(chips: &[f32]) -> Vec<bool> {
         let [zero, one] = scores;
         follows_one.push([one > zero + first, one > zero]);
         scores = [one.max(zero + first), one.max(zero) + second];
-        if scores[0] > end.1 {
+        if scores[0] > end.1 || ends == End::Last {
             end = (k, scores[0]);
         }
     }
@@ -258,6 +308,6 @@ mod tests {
         let mut chips = [-1.0; 26];
         [0, 2, 5, 7, 13, 16].into_iter().for_each(|chip| chips[chip] = 1.0);
         chips[10] = -0.3;
-        assert_eq!(likeliest_symbols(&chips)[1..8], SENS_REQ);
+        assert_eq!(likeliest_symbols(&chips, End::Anywhere)[1..8], SENS_REQ);
     }
 }

@@ -5,6 +5,7 @@ mod framing;
 mod manchester;
 mod miller;
 mod session;
+mod type1;
 
 use session::Session;
 
@@ -12,7 +13,7 @@ use crate::frame::Cycles;
 use crate::phy::demod::{Candidate, Demodulator, Mode};
 use crate::phy::modulate::Keying;
 use crate::phy::technology::{Allowed, Demodulation, Framing, Technology};
-use crate::{BitRate, FieldChange, Flaws, Frame, Reception, Sender, Status, Tech};
+use crate::{BitRate, Coding, FieldChange, Flaws, Frame, Reception, Sender, Status, Tech};
 
 pub struct NfcA;
 
@@ -24,6 +25,10 @@ impl Technology for NfcA {
     fn allowed(&self, frame: &Frame) -> Allowed {
         let at_106 = frame.rate == BitRate::Kbps106;
         let pauses = frame.sender == Sender::Poller || frame.active;
+        if frame.coding == Coding::Type1 {
+            let (coding, parity) = (at_106.then_some(Coding::Type1), frame.sender == Sender::Listener);
+            return Allowed { coding, parity, pauses, ..Allowed::default() };
+        }
         Allowed { partial_bytes: at_106, parity: true, pauses, active: at_106, ..Allowed::default() }
     }
 
@@ -32,6 +37,9 @@ impl Technology for NfcA {
     }
 
     fn modulate_as(&self, frame: &Frame, flaws: &Flaws, Framing { parity, .. }: Framing) -> Keying {
+        if frame.is_type1_command() {
+            return type1::modulate(&frame.data);
+        }
         let mut bits =
             parity.map_or_else(|| framing::emit(frame), |parity| framing::emit_with(frame, parity));
         if let Some(byte) = flaws.parity {
@@ -52,7 +60,12 @@ impl Technology for NfcA {
 
 impl Demodulator for Session {
     const MODES: &[Mode<Self>] = &[
-        Mode { rank: 20, read: |session, window| miller::demodulate(window, session) },
+        Mode {
+            rank: 20,
+            read: |session, window| {
+                miller::demodulate(window, &|pauses| type1::read(&pauses).or_else(|| pauses.read(session)))
+            },
+        },
         Mode { rank: 70, read: |_, window| bpsk::demodulate(window) },
         Mode { rank: 80, read: |session, window| manchester::demodulate(window, session) },
     ];

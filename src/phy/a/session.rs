@@ -4,7 +4,8 @@ use super::framing::{self, BYTE, Parsed};
 use crate::frame::Cycles;
 use crate::phy::demod::{Candidate, Measures};
 use crate::protocol::nfc_a::is_sdd_req;
-use crate::{BitRate, Fault, Frame, Reception, Sender, Status, Tech};
+use crate::protocol::type1;
+use crate::{BitRate, Coding, Fault, Frame, Reception, Sender, Status, Tech};
 
 /// A reply that starts within this of a command answers it. A later one may answer a command that was missed.
 /// Empirical: recordings.
@@ -35,6 +36,8 @@ enum Expected {
     Nonce,
     /// An ACK or a frame with a CRC.
     Checked,
+    /// This many bytes from a Type 1 tag.
+    Type1(usize),
 }
 
 /// What the conversation so far says about the next frame.
@@ -76,6 +79,8 @@ impl Session {
         self.command_end = heard.end.into();
         self.expected = match frame.data[..] {
             _ if !plain || frame.sender == Sender::Listener => Expected::Unknown,
+            _ if frame.is_type1_command() => type1::Command::of(&frame.data)
+                .map_or(Expected::Unknown, |command| Expected::Type1(command.reply_len())),
             _ if frame.bits == 7 => Expected::SensRes,
             _ if is_sdd_req(&frame.data, frame.bits) => {
                 Expected::SddRes(frame.data[2..].to_vec(), frame.bits - 16)
@@ -90,6 +95,10 @@ impl Session {
 
     /// Judges a frame that comes as bytes, with the parity bits that were heard if those were kept.
     pub fn status_of(&self, frame: &Frame, parity: &[bool]) -> Status {
+        if frame.coding == Coding::Type1 {
+            let is_odd = frame.odd_parity().iter().zip(parity).all(|(odd, heard)| odd == heard);
+            return checks(true, is_odd, frame.has_crc());
+        }
         let air = if parity.is_empty() { framing::emit(frame) } else { framing::emit_with(frame, parity) };
         let reading = match (frame.sender, frame.rate) {
             (Sender::Listener, BitRate::Kbps106) => self.reply(&air, None, Measures::CERTAIN),
@@ -116,6 +125,14 @@ impl Session {
         Some(reading(Frame { active, ..frame(parsed, sender, rate) }, status, (air, 0), measures))
     }
 
+    /// Whether a reply of whole bytes is a Type 1 tag's: by its CRC, or else as the answer to the last command.
+    fn is_from_type1(&self, expected: &Expected, data: &[u8], start: Cycles) -> bool {
+        let is_awaited =
+            self.expected == Expected::Type1(data.len()) && start - self.command_end < LATEST_ACK;
+        let is_open = !self.encrypted && !matches!(expected, Expected::SddRes(..));
+        is_open && (is_awaited && !Tech::A.crc_matches(data) || type1::is_intact(Sender::Listener, data))
+    }
+
     /// Judges a reply at 106 kbps. `collision` is the first air bit on which two listeners differ.
     pub fn reply(&self, air: &[bool], collision: Option<usize>, measures: Measures) -> Option<Candidate> {
         let expected = if self.is_prompt(measures.start) || self.expected == Expected::Nonce {
@@ -135,6 +152,12 @@ impl Session {
         };
         let parsed = framing::parse(air, skipped);
         let whole_bytes = (air.len() + skipped).is_multiple_of(BYTE);
+        if whole_bytes && skipped == 0 && self.is_from_type1(expected, &parsed.data, measures.start) {
+            let is_odd = parsed.parity;
+            let frame = Frame { coding: Coding::Type1, ..frame(parsed, Sender::Listener, BitRate::Kbps106) };
+            let status = checks(true, is_odd, frame.has_crc());
+            return Some(reading(frame, status, (air, 0), measures));
+        }
         let unchecked = || {
             if parsed.parity {
                 believed(measures, PARITY_SUFFICES_DB)
@@ -213,16 +236,16 @@ fn frame(parsed: Parsed, sender: Sender, rate: BitRate) -> Frame {
 /// The checks of a standard frame with a CRC.
 fn standard(parsed: &Parsed, air_bits: usize, encrypted: bool) -> Status {
     let whole_bytes = air_bits.is_multiple_of(BYTE);
-    let checks = [
-        (whole_bytes, Fault::Framing),
-        (parsed.parity, Fault::Parity),
-        (Tech::A.crc_matches(&parsed.data), Fault::Crc),
-    ];
-    match Status::from_faults(checks.into_iter().filter_map(|(passed, fault)| (!passed).then_some(fault))) {
+    match checks(whole_bytes, parsed.parity, Tech::A.crc_matches(&parsed.data)) {
         Status::Damaged(_) if encrypted && whole_bytes => Status::Encrypted,
         Status::Damaged(_) if encrypted => Status::Damaged(vec![Fault::Framing]),
         status => status,
     }
+}
+
+fn checks(whole_bytes: bool, parity: bool, crc: bool) -> Status {
+    let checks = [(whole_bytes, Fault::Framing), (parity, Fault::Parity), (crc, Fault::Crc)];
+    Status::from_faults(checks.into_iter().filter_map(|(passed, fault)| (!passed).then_some(fault)))
 }
 
 fn believed(measures: Measures, needed_db: f32) -> Status {

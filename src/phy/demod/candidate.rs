@@ -56,7 +56,7 @@ impl Candidate {
         // FF 00 FF passes CRC_B, and any slow wander reads as such bytes.
         let is_uniform = frame.data.iter().all(|byte| matches!(byte, 0x00 | 0xFF));
         let proof = match status {
-            Status::Ok if frame.tech.crc_matches(&frame.data) && !is_uniform => Proof::Crc,
+            Status::Ok if frame.has_crc() && !is_uniform => Proof::Crc,
             Status::Ok | Status::Encrypted => Proof::Form,
             Status::Damaged(_) => Proof::Failed,
         };
@@ -78,7 +78,7 @@ impl Candidate {
 
     /// A reading of a frame that ends in a CRC. `well_framed` says whether its delimiters were in order.
     pub fn checked(frame: Frame, well_framed: bool, measures: Measures) -> Self {
-        let crc = (!frame.tech.crc_matches(&frame.data)).then_some(Fault::Crc);
+        let crc = (!frame.has_crc()).then_some(Fault::Crc);
         let status = Status::from_faults((!well_framed).then_some(Fault::Framing).into_iter().chain(crc));
         Self::new(frame, status, measures)
     }

@@ -86,7 +86,7 @@ impl SearchWindow<'_> {
             let bad: Option<Vec<bool>> =
                 (parity == Parity::Odd).then(|| softs.chunks(per_byte).map(|byte| !is_odd(byte)).collect());
             if let Some(flipped) =
-                repair(frame.tech, &mut frame.data, softs, snr_db.unwrap_or(0.0), bad.as_deref())
+                repair(frame.crc_tech(), &mut frame.data, softs, snr_db.unwrap_or(0.0), bad.as_deref())
             {
                 (*status, *repaired_bits, reading.proof) = (Status::Ok, flipped, Proof::Crc);
             }

@@ -21,7 +21,7 @@ pub enum ScriptError {
     UnsentBits(usize),
     /// The coding belongs to another technology or rate.
     #[error(
-        "reverse polarity is for NFC-F and Passive MSIP-1, and two subcarriers for NFC-V replies at 7 or 26 kbps; leave it out"
+        "reverse polarity is for NFC-F and Passive MSIP-1, two subcarriers for NFC-V replies at 7 or 26 kbps, and type1 for NFC-A at 106; leave it out"
     )]
     Coding,
     /// Active mode was asked of a technology or rate that has none.
@@ -57,6 +57,9 @@ pub enum ScriptError {
     /// This number of parity bits does not fit the frame.
     #[error("{0} parity bits do not fit the frame; give one for each whole byte of an NFC-A frame")]
     ParityBits(usize),
+    /// A Type 1 command starts with this byte, which does not fit into seven bits.
+    #[error("a Type 1 command's first byte has 7 bits, so it cannot be {0:02X}; give one below 80")]
+    Type1Code(u8),
 }
 
 fn rate_names(tech: Tech, sender: Sender) -> String {

@@ -4,7 +4,7 @@ use super::{Placed, Transmission};
 use crate::frame::delays::{self, V_WRITE, V_WRITE_TO_EOF};
 use crate::protocol::iso_dep::{ACTIVATION_WAITING_TIME, Block, Kind, Rats};
 use crate::protocol::nfc_f::{Packet, SLOT};
-use crate::protocol::{Message, nfc_b, nfc_v};
+use crate::protocol::{Message, nfc_b, nfc_v, type1};
 use crate::{Frame, Sender, Tech};
 
 /// The latest that an NFC-V reply starts, in cycles: t1's maximum.
@@ -56,7 +56,9 @@ impl Pacing {
             }
             (Sender::Listener, Sender::Poller, _) if next.tech == Tech::B => usual.max(idle_from + self.tr2),
             (Sender::Poller, Sender::Poller, _) => usual.max(idle_from + self.waiting_time(previous, next)),
-            (Sender::Poller, Sender::Listener, _) if next.tech == Tech::A => usual + parity_shift(previous),
+            (Sender::Poller, Sender::Listener, _) if next.tech == Tech::A => {
+                usual + parity_shift(previous) + type1_write(before)
+            }
             _ => usual,
         }
     }
@@ -78,6 +80,7 @@ impl Pacing {
             None if is_deselect || read::<Rats>(frame, Tech::A).is_some() => {
                 i64::from(ACTIVATION_WAITING_TIME) + delays::UNANSWERED
             }
+            None if type1_write(frame) > 0 => type1_write(frame) + delays::UNANSWERED,
             None => 0,
         }
     }
@@ -88,6 +91,12 @@ fn parity_shift(command: &Placed) -> i64 {
     let Transmission { frame, parity, .. } = &command.transmission;
     let last = parity.as_ref().filter(|given| 8 * given.len() == frame.bits).and_then(|given| given.last());
     last.map_or(0, |&one| 64 * (i64::from(one) - i64::from(delays::ends_in_one(frame))))
+}
+
+/// The cycles for which `command` keeps a Type 1 tag busy before it answers.
+fn type1_write(command: &Frame) -> i64 {
+    let known = type1::Command::of(&command.data).filter(|_| command.is_type1_command());
+    known.map_or(0, |known| 128 * i64::from(known.busy_bits))
 }
 
 fn read<M: Message>(frame: &Frame, tech: Tech) -> Option<M> {
@@ -119,6 +128,10 @@ mod tests {
             (&format!("F:0600FFFF0003 {sensf_res} SENSF_REQ"), 49_152..60_000),
             (&format!("F:0600FFFF0003 {sensf_res} {sensf_res}"), 2000..2100),
             ("B:C2 WUPB", 71_680..90_000),
+            ("RID A:listener:124C358F9300", 1172..1173),
+            ("A:530855358F9300:type1 A:listener:0855", 70_932..70_997),
+            ("A:1A0855358F9300:type1 A:listener:0855", 35_988..36_053),
+            ("A:530855358F9300:type1 RID", 70_996..90_000),
             ("RATS RATS", 71_680..90_000),
             ("V:040100 EOF", 12_576..20_000),
             ("V:060100:index=10 EOF:index=10 EOF:index=10", 57_632..60_000),

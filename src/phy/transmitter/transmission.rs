@@ -109,9 +109,13 @@ impl Transmission {
         let fits = bits == 8 * data.len() || allowed.partial_bytes && bits.div_ceil(8) == data.len();
         require(fits, ScriptError::Bits(bits))?;
         require(unsent_bits(&self.frame) == 0, ScriptError::UnsentBits(bits))?;
+        if let Some(&code) = data.first().filter(|_| self.frame.is_type1_command()) {
+            require(code < 0x80, ScriptError::Type1Code(code))?;
+        }
         if let Some(given) = self.parity.as_ref().map(Vec::len) {
             let count = self.frame.odd_parity().len();
-            let lacks_last = given + 1 == count && given > 0 && (bits + self.frame.skipped_bits()) % 8 == 0;
+            let lacks_last =
+                given + 1 == count && given > 0 && (bits + self.frame.skipped_bits()).is_multiple_of(8);
             require(allowed.parity && (given == count || lacks_last), ScriptError::ParityBits(given))?;
         }
         if let Some(byte) = self.flaws.parity {

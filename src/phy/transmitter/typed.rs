@@ -25,7 +25,7 @@ pub enum TypedFrameError {
 impl Transmission {
     /// Reads a frame such as `A:3004`, `B212:listener:9000:badcrc` or `REQA`, and appends its CRC if it takes one.
     ///
-    /// `command` is the last poller frame before it, which decides whether an NFC-A reply has a CRC.
+    /// `command` is the last poller frame before it, which decides whether an NFC-A reply has a CRC, and which.
     pub fn parse(text: &str, command: Option<&Frame>) -> Result<Self, TypedFrameError> {
         parse(text, command).map_err(|error| {
             error.downcast().map_or_else(|other| TypedFrameError::Wrong(other.to_string()), |own| *own)
@@ -34,12 +34,13 @@ impl Transmission {
 }
 
 /// Poll commands by their NFC Forum and their ISO name.
-const NAMED: [(&[&str], &str); 11] = [
+const NAMED: [(&[&str], &str); 12] = [
     (&["SENS_REQ", "REQA"], "A:26"),
     (&["ALL_REQ", "WUPA"], "A:52"),
     (&["SDD_REQ", "ANTICOLLISION"], "A:9320"),
     (&["SLP_REQ", "HLTA"], "A:5000"),
     (&["RATS"], "A:E080"),
+    (&["RID"], "A:78000000000000:type1"),
     (&["SENSB_REQ", "REQB"], "B:050000"),
     (&["ALLB_REQ", "WUPB"], "B:050008"),
     (&["SENSF_REQ", "REQC"], "F:0600FFFF0000"),
@@ -126,13 +127,18 @@ fn parse(text: &str, command: Option<&Frame>) -> Result<Transmission, Box<dyn Er
     }
     let mut frame = Frame::new(tech, sender, rate, data);
     frame.bits = bits.unwrap_or(frame.bits);
+    let answers_type1 = (tech, sender, rate, coding)
+        == (Tech::A, Sender::Listener, Tech::A.base_rate(), Coding::Standard)
+        && command.is_some_and(Frame::is_type1_command)
+        && frame.bits.is_multiple_of(8);
+    frame.coding = if answers_type1 { Coding::Type1 } else { coding };
     if crc.unwrap_or_else(|| takes_crc(&frame, command)) {
         append_crc(&mut frame, bits)?;
     }
     if let Some(last) = frame.data.last_mut().filter(|_| bad_crc) {
         *last ^= 0xFF;
     }
-    (frame.coding, frame.active) = (coding, active);
+    frame.active = active;
     let mut transmission = Transmission::from(frame);
     (transmission.start, transmission.flaws, transmission.strength.index) = (start, flaws, index);
     Ok(transmission)
@@ -141,7 +147,8 @@ fn parse(text: &str, command: Option<&Frame>) -> Result<Transmission, Box<dyn Er
 fn takes_crc(frame: &Frame, command: Option<&Frame>) -> bool {
     let answers_anticollision = (frame.tech, frame.sender) == (Tech::A, Sender::Listener)
         && command.is_some_and(Frame::is_anticollision_command);
-    frame.bits.is_multiple_of(8) && !frame.is_anticollision_command() && !answers_anticollision
+    frame.coding == Coding::Type1
+        || frame.bits.is_multiple_of(8) && !frame.is_anticollision_command() && !answers_anticollision
 }
 
 fn append_crc(frame: &mut Frame, bits: Option<usize>) -> Result<(), TypedFrameError> {
@@ -160,7 +167,7 @@ fn append_crc(frame: &mut Frame, bits: Option<usize>) -> Result<(), TypedFrameEr
             "NFC-F data starts with LEN, which counts itself: {len:02X} here; correct it or add :nocrc"
         )));
     }
-    frame.data = frame.tech.with_crc(frame.sender, &frame.data);
+    frame.data = frame.crc_tech().with_crc(frame.sender, &frame.data);
     frame.bits = 8 * frame.data.len();
     Ok(())
 }
@@ -188,6 +195,8 @@ mod tests {
         assert_eq!(sent("SDD_REQ", None), "A poller 106 9320/16");
         assert_eq!(sent("HLTA", None), "A poller 106 500057CD/32");
         assert_eq!(sent("RATS", None), "A poller 106 E0803173/32");
+        assert_eq!(sent("RID", None), "A poller 106 78000000000000D043/72");
+        assert_eq!(sent("A:listener:124C358F9300", Some("RID")), "A listener 106 124C358F9300C05C/64");
         assert_eq!(sent("WUPB", None), "B poller 106 0500083973/40");
         assert_eq!(sent("SENSF_REQ:424", None), "F poller 424 0600FFFF00000921/64");
         assert_eq!(sent("INVENTORY", None), "V poller 26 260100F60A/40");

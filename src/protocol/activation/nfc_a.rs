@@ -1,6 +1,6 @@
 //! NFC-A activation (NFCIP-1 11.2.1.15 to 11.2.1.27).
 
-use crate::protocol::{Cursor, Malformed, Meaning, Message, Parsed, hex, payload};
+use crate::protocol::{Cursor, Malformed, Meaning, Message, Parsed, hex, payload, type1};
 use crate::{BitRate, Frame, Sender, Tech};
 
 /// The first byte of an NFCID1 CLn that is continued at the next level.
@@ -171,7 +171,7 @@ impl Message for SensRes {
         const CLAUSE: &str = "NFCIP-1 11.2.1.18";
         let [low, high] = self.0;
         // A Type 1 tag has no single device detection, and says so with none of its five bits.
-        let type1 = self.0 == [0x00, 0x0C];
+        let type1 = self.0 == type1::SENS_RES;
         Meaning::new("SENS_RES")
             .iso("ATQA")
             .with("atqa", hex([high, low]))

@@ -8,4 +8,5 @@ pub mod native;
 pub mod picopass;
 pub mod srx;
 pub mod tag;
+pub mod type1;
 pub mod type2;

@@ -6,11 +6,12 @@ use std::str::FromStr;
 use serde_json::Value;
 
 use crate::phy::{FrameChecker, air_time};
+use crate::protocol::type1;
 use crate::text::{decode_text, parse_hex};
 use crate::trace::{ReadError, Trace};
 use crate::{
-    Coding, Event, Fault, FieldChange, Frame, GainStep, Gap, Layer, Reception, Script, Seconds, Start,
-    Status, Transmission,
+    BitRate, Coding, Event, Fault, FieldChange, Frame, GainStep, Gap, Layer, Reception, Script, Seconds,
+    Sender, Start, Status, Tech, Transmission,
 };
 
 const EXAMPLE: &str = r#"each line must read like {"tech":"A","from":"poller","kbps":106,"data":"26"}"#;
@@ -165,18 +166,29 @@ fn frame(record: &Value) -> Outcome<Frame> {
     let kbps = count(record, "kbps")?.ok_or_else(|| format!("kbps is missing; {EXAMPLE}"))?;
     let (tech, sender) = (text(record, "tech")?.parse()?, text(record, "from")?.parse()?);
     let frame = Frame::new(tech, sender, kbps.to_string().parse()?, parse_hex(text(record, "data")?)?);
-    let coding = match Coding::NAMES.iter().find(|(_, name, _)| record["coding"] == *name) {
-        None if !record["coding"].is_null() => {
-            return Err("its coding is unknown; use reverse_polarity or two_subcarriers".into());
-        }
-        known => known.map_or(Coding::Standard, |(coding, ..)| *coding),
-    };
-    Ok(Frame {
+    let frame = Frame {
         bits: count(record, "bits")?.unwrap_or(frame.bits),
-        coding,
         active: record["active"] == true,
         ..frame
-    })
+    };
+    let coding = match Coding::NAMES.iter().find(|(_, name, _)| record["coding"] == *name) {
+        None if !record["coding"].is_null() => {
+            return Err("its coding is unknown; use reverse_polarity, two_subcarriers or type1".into());
+        }
+        Some((coding, ..)) => *coding,
+        None if is_type1(record, &frame) => Coding::Type1,
+        None => Coding::Standard,
+    };
+    Ok(Frame { coding, ..frame })
+}
+
+/// Whether the CRC of a record with no coding shows a Type 1 frame. A command with parity bits was not sent as one.
+fn is_type1(record: &Value, frame: &Frame) -> bool {
+    (frame.tech, frame.rate, frame.bits, frame.active)
+        == (Tech::A, BitRate::Kbps106, 8 * frame.data.len(), false)
+        && (record["status"].is_null() || record["status"] == "ok")
+        && (record["parity"].is_null() || frame.sender == Sender::Listener)
+        && type1::is_intact(frame.sender, &frame.data)
 }
 
 /// A damaged frame may have ended before its last parity bit.

@@ -11,6 +11,7 @@ use pcap_file::pcapng::{Block, PcapNgParseError, PcapNgParser};
 use super::{FIELD_OFF, FIELD_ON, RECORD_COMMENT, TO_CARD, TO_READER};
 use crate::phy::{FrameChecker, air_time};
 use crate::protocol::nfc_a::SddHeader;
+use crate::protocol::type1;
 use crate::trace::guess::Guesser;
 use crate::trace::{ReadError, Trace, jsonl};
 use crate::{BitRate, Event, FieldChange, Frame, Layer, Reception, Seconds, Sender, Status, Tech};
@@ -129,7 +130,32 @@ impl Reader {
             }
         };
         self.events.push(Event::Frame(heard));
+        self.join_type1();
         Ok(())
+    }
+
+    /// Makes one frame of the last ones, if they are the bytes of a Type 1 command with a good CRC.
+    fn join_type1(&mut self) {
+        let lone = |event: &Event| match event {
+            Event::Frame(Reception { frame, start, layer: Layer::Air, .. })
+                if frame.sender == Sender::Poller =>
+            {
+                (frame.data.len() == 1).then(|| (frame.data[0], *start))
+            }
+            _ => None,
+        };
+        let mut data = Vec::new();
+        let found =
+            self.events.iter().rev().take(type1::LONGEST_COMMAND).map_while(lone).find(|&(byte, _)| {
+                data.insert(0, byte);
+                type1::is_intact(Sender::Poller, &data)
+            });
+        let Some((_, start)) = found else { return };
+        self.events.truncate(self.events.len() - data.len());
+        let (frame, status) = self.guesser.joined(&data);
+        let end = Seconds(start.0 + air_time(&frame).0);
+        self.tech = Some(frame.tech);
+        self.events.push(Event::Frame(Reception::new(frame, start, end, status)));
     }
 
     /// The CRC that a reader's chip checked and removed, unless the frame is of a kind that has none.
@@ -139,7 +165,9 @@ impl Reader {
             (Sender::Listener, Some(Event::Frame(command))) => command.frame.is_anticollision_command(),
             (Sender::Listener, _) => false,
         };
-        let is_b = matches!((sender, data), (Sender::Poller, [0x05, _, _])) || self.tech == Some(Tech::B);
+        let is_b = matches!((sender, data), (Sender::Poller, [0x05, _, _]))
+            || self.tech == Some(Tech::B)
+            || self.guesser.is_bare_type1(sender, data);
         (!has_none).then(|| if is_b { Tech::B } else { Tech::A }.crc(data))
     }
 }

@@ -9,7 +9,7 @@ use crate::analyzer::turn::Content;
 use crate::frame::Cycles;
 use crate::protocol::nfc_a::{CASCADE_TAG, Cln, Command, SelRes, SensRes};
 use crate::protocol::nfc_dep::Packet;
-use crate::protocol::{iso_dep, type2};
+use crate::protocol::{iso_dep, type1, type2};
 
 /// Where the listeners that are awake stand.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -261,7 +261,9 @@ impl Selection {
     fn note_reply(&mut self, view: &View) {
         match (view.content, view.asked()) {
             (Content::SensRes(answer), _) => {
-                (self.phase, self.sens_res) = (Some(view.learn(Phase::Ready)), Some(view.learn(*answer)))
+                // A Type 1 tag takes no part in the selection, and so has none of its states.
+                self.phase = (answer.0 != type1::SENS_RES).then(|| view.learn(Phase::Ready));
+                self.sens_res = Some(view.learn(*answer));
             }
             (Content::SelRes(answer, nfcid1), Content::A(Command::SelReq { level, .. })) => {
                 (self.phase, self.selected) =

@@ -174,7 +174,7 @@ impl Evidence {
 }
 
 fn has_crc(heard: &Reception) -> bool {
-    heard.frame.tech.crc_matches(&heard.frame.data)
+    heard.frame.has_crc()
 }
 
 fn span(heard: &Reception) -> Range<usize> {
