@@ -13,7 +13,7 @@ const LARGEST_FILE: u64 = 64 << 20;
 pub const HELP: &str =
     "A FRAME is TECH[KBPS]:[listener:]HEX[/BITS][:OPTION]..., or the name of a poll command:
   SENS_REQ (REQA), ALL_REQ (WUPA), SDD_REQ, SLP_REQ (HLTA), RATS, SENSB_REQ (REQB), ALLB_REQ (WUPB),
-  SENSF_REQ, INVENTORY, EOF, RID, RESET_ID. A name may be followed by a bit rate, as in SENSF_REQ:424.
+  SENSF_REQ, INVENTORY, EOF, RID, APGEN, RESET_ID. A bit rate may follow a name, as in SENSF_REQ:424.
 The CRC is appended, except to NFC-A's short and anticollision frames and their replies. Options:
   nocrc, crc         leave the CRC off, or append it regardless
   reverse            NFC-F or Passive MSIP in reverse polarity

@@ -62,6 +62,8 @@ pub trait Technology: Sync {
 pub struct Framing<'a> {
     /// NFC-A's parity bits.
     pub parity: Option<&'a [bool]>,
+    /// Whether an NFC-B reply starts with its first character.
+    pub omits_sof: bool,
 }
 
 /// The options that a frame may use. The default is whole bytes and nothing more.

@@ -32,6 +32,7 @@ mod transport;
 
 use std::borrow::Cow;
 
+pub(crate) use activation::ecp;
 pub use activation::{nfc_a, nfc_b, nfc_f, nfc_v};
 pub use applications::{apdu, ndef, snep};
 pub(crate) use applications::{cards, secure_messaging, tlv};
@@ -39,6 +40,7 @@ pub use cursor::Cursor;
 pub use meaning::{Fields, Meaning};
 pub use tags::type2;
 pub(crate) use tags::{desfire, native, picopass, srx, tag, type1};
+pub(crate) use transport::innovatron;
 pub use transport::{iso_dep, llcp, msip, nfc_dep};
 
 use crate::frame::msip_crc;

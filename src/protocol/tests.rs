@@ -227,7 +227,12 @@ fn all_survive(bytes: &[u8]) {
         type1::reply(bytes, None),
         type1::reply(&bytes[bytes.len() / 2..], Some(bytes)),
     ];
-    for meaning in meanings.into_iter().flatten() {
+    let packets = [crate::Sender::Poller, crate::Sender::Listener]
+        .map(|sender| innovatron::Packet::parse(sender, bytes));
+    let others = packets.into_iter().flatten().map(innovatron::Packet::meaning);
+    for meaning in
+        meanings.into_iter().flatten().chain(others).chain([ecp::describe(Meaning::new(""), bytes)])
+    {
         assert!(Value::from(meaning.fields).to_string().len() <= 400 + 24 * bytes.len());
     }
     assert!(!type1::is_evident_read(bytes) || type1::is_intact(crate::Sender::Poller, bytes));

@@ -1,7 +1,7 @@
 //! The guesswork that other tools' files need, since they keep only bytes and directions.
 
 use crate::phy::FrameChecker;
-use crate::protocol::{Message, nfc_a, nfc_b, nfc_v, picopass, type1};
+use crate::protocol::{Message, ecp, innovatron, nfc_a, nfc_b, nfc_v, picopass, type1};
 use crate::{Coding, Frame, Sender, Status, Tech};
 
 /// Makes frames of records that give only their bytes and their direction.
@@ -62,7 +62,7 @@ impl Guesser {
         let status = self.checker.status(&frame, parity);
         if status == Status::Ok {
             self.in_type1 =
-                is_type1 || (tech, sender, data) == (Tech::A, Sender::Listener, &type1::SENS_RES[..]);
+                is_type1 || (tech, sender, data) == (Tech::A, Sender::Listener, &nfc_a::TYPE1_SENS_RES[..]);
         }
         (frame, status)
     }
@@ -86,7 +86,8 @@ impl Guesser {
                 nfc_a::Command::parse(data),
                 Ok(SensReq | AllReq | SddReq { level: 1, sel_par: 0x20, .. })
             );
-        if opens_nfc_a || Tech::A.crc_matches(data) || self.is_type1(sender, data) {
+        let opens_type1 = sender == Sender::Listener && data == nfc_a::TYPE1_SENS_RES;
+        if opens_nfc_a || opens_type1 || Tech::A.crc_matches(data) || self.is_type1(sender, data) {
             return Some(Tech::A);
         } else if Tech::F.strip_crc(data).is_some_and(|body| usize::from(body[0]) == body.len()) {
             return Some(Tech::F);
@@ -111,6 +112,10 @@ impl Guesser {
                 (nfc_b::SensbRes::parse(body).is_ok(), self.tech != Some(Tech::B) && body[0] < 2)
             }
         };
+        // B' has fixed codes, and one length byte. Only that can match by chance in NFC-V's traffic.
+        let is_innovatron = innovatron::Packet::parse(sender, body)
+            .is_some_and(|packet| packet.apdu().is_none() || self.tech != Some(Tech::V));
+        let is_b = is_b || is_innovatron || sender == Sender::Poller && ecp::is_well_formed(body);
         Some(if !is_b && (is_v || self.tech == Some(Tech::V)) { Tech::V } else { Tech::B })
     }
 }

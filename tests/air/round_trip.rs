@@ -138,6 +138,21 @@ fn type_1() {
     });
 }
 
+/// Its replies have no SOF, and their first character looks like one.
+#[test]
+fn innovatron() {
+    conversation_survives(|bytes| {
+        let some = |from: usize, len: usize| bytes[from..from + len].concat();
+        let (div, atr) = (some(0, 4), some(4, 19));
+        format!(
+            "APGEN B<0107{div}FFC0{atr} B:010F{div} B<01{} B:010406{} B<014420{} B:0103",
+            some(23, 1),
+            some(24, 5),
+            some(29, 31)
+        )
+    });
+}
+
 fn survives(mode: Mode) {
     let longest = if mode.rate == BitRate::Kbps2 { 3 } else { 24 };
     // Runs of equal bits are what starves a clock of edges.

@@ -279,3 +279,58 @@ fn a_broken_type_1_command_is_one_damaged_frame() {
     );
     assert_eq!(column(&frames, "status"), "damaged damaged ok ok ok damaged");
 }
+
+/// The commands are those of libnfc's script for a Navigo card, and REPGEN is from a published listing.
+#[test]
+fn innovatron_is_taken_neither_for_nfc_v_nor_for_blocks() {
+    let atr = "3B6F0000805A080304000200AABBCCDD829000";
+    let folder = recorded(&format!(
+        "INVENTORY APGEN B<0107AABBCCDDFFC0{atr} B:010FAABBCCDD B<0101 B:01040A00A40800043F000002 B<0144039000 \
+         B:01060500B20104 B<0146036A83 B:0103 B<0101 INVENTORY V:022063 V<010F"
+    ));
+    folder.ok("decode a.wav -o a.trace");
+    for file in ["a.wav", "a.trace"] {
+        let run = folder.ok(&format!("decode {file} --findings --format jsonl"));
+        let frames = run.records("frame");
+        assert_eq!(
+            column(&frames[1..11], "name").replace("INNOVATRON_", ""),
+            "APGEN REPGEN ATTRIB RR DATA DATA DATA DATA DISC RR"
+        );
+        assert_eq!(column(&frames, "tech"), format!("V {}V V V", "B ".repeat(10)));
+        assert_eq!(frames[1]["fields"], json!({"kind": "Innovatron APGEN", "occupar": "3F", "config": "80"}));
+        assert_eq!(frames[2]["fields"], json!({"div": "AABBCCDD", "wait": true, "atr": atr}));
+        assert_eq!([&frames[5]["fields"]["sequence"], &frames[5]["fields"]["apdu_bytes"]], [2, 9]);
+        assert_eq!(column(&run.records("finding"), "message"), "", "{file}");
+        assert!(
+            run.stderr.contains("DIV AABBCCDD, probably Calypso card (Innovatron B'): 5 frames"),
+            "{}",
+            run.stderr
+        );
+    }
+    assert_named("B:1DA1A2A3A400080101 B<0100039000", "ATTRIB ATTRIB_RES");
+}
+
+/// The first frame is from a published trace of an iPhone.
+#[test]
+fn ecp_frames_say_what_kind_of_reader_polls() {
+    let folder =
+        recorded("A:6A0281030000 INVENTORY B:6A02C801000300027900000000 A:6A01000002 A:6A02C80100 A:6A");
+    folder.ok("decode a.wav -o a.trace");
+    let kind = "Apple Enhanced Contactless Polling";
+    for file in ["a.wav", "a.trace"] {
+        let frames = folder.ok(&format!("decode {file} --tech a,b --format jsonl")).records("frame");
+        assert_eq!(column(&frames, "name"), ["PROPRIETARY"; 5].join(" "));
+        assert_eq!(frames[0]["data"], "6A02810300003551");
+        let fields: Vec<_> = frames.iter().map(|frame| frame["fields"].clone()).collect();
+        let expected = [
+            json!({"kind": kind, "version": 2, "flags": "81", "authentication_required": true, "terminal_type": "03",
+                "terminal": "identity", "terminal_subtype": "00", "extra_data": "00"}),
+            json!({"kind": kind, "version": 2, "flags": "C8", "authentication_required": false, "terminal_type": "01",
+                "terminal": "transit", "terminal_subtype": "00", "tci": "030002", "extra_data": "7900000000"}),
+            json!({"kind": kind, "version": 1, "tci": "000002", "mode": "VAS only"}),
+            json!({"kind": kind, "version": 2, "extra_data": "C80100"}),
+            json!({"kind": kind}),
+        ];
+        assert_eq!(fields, expected, "{file}");
+    }
+}

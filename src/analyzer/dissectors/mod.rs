@@ -2,6 +2,7 @@
 //! activation, and most replies can be read only as the answer to their command.
 
 mod dissector;
+mod innovatron;
 mod llcp;
 mod mifare;
 mod msip;
@@ -29,6 +30,7 @@ const TABLE: &[fn() -> Box<dyn Dissector>] = &[
     new::<mifare::Sequences>,
     new::<nfc_a::NfcA>,
     new::<srx::Srx>,
+    new::<innovatron::Innovatron>,
     new::<nfc_b::NfcB>,
     new::<nfc_f::NfcF>,
     new::<picopass::Picopass>,

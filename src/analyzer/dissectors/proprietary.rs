@@ -1,7 +1,7 @@
 //! Good commands that nothing else has read. Phones poll with frames of their makers' own, which are no error.
 
 use super::dissector::{Dissection, Dissector, FrameView};
-use crate::protocol::Meaning;
+use crate::protocol::{Meaning, ecp};
 use crate::{Sender, Tech};
 
 #[derive(Default)]
@@ -13,12 +13,14 @@ impl Dissector for Proprietary {
         // Only NFC-F's replies can be read without their command.
         let is_readable = tech == Tech::F || sender == Sender::Poller && tech != Tech::Msip;
         let bytes = view.bytes_in(tech).filter(|_| is_readable)?;
-        let kind = match (tech, bytes) {
-            (Tech::A | Tech::B, [0x6A, ..]) => Some("Apple Enhanced Contactless Polling"),
-            (Tech::A, [0x7A..=0x7D]) => Some("Apple MagSafe wake-up"),
-            (Tech::B, [0x01, 0x0B, ..]) => Some("Innovatron APGEN"),
-            _ => None,
+        let unknown = Meaning::new("PROPRIETARY");
+        let meaning = match (tech, bytes) {
+            (Tech::A | Tech::B, [ecp::HEADER, ..]) => {
+                ecp::describe(unknown.with("kind", "Apple Enhanced Contactless Polling"), bytes)
+            }
+            (Tech::A, [0x7A..=0x7D]) => unknown.with("kind", "Apple MagSafe wake-up"),
+            _ => unknown,
         };
-        Some(Meaning::new("PROPRIETARY").with("kind", kind).into())
+        Some(meaning.into())
     }
 }

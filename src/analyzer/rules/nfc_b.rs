@@ -4,6 +4,7 @@ use super::{Certainty, DIDS, Deadline, Known, NO_UPPER_LIMIT, Reporter, View, re
 use crate::analyzer::Rule;
 use crate::analyzer::turn::{Content, Turn};
 use crate::frame::Cycles;
+use crate::protocol::innovatron;
 use crate::protocol::iso_dep::{self, waiting_time};
 use crate::protocol::nfc_b::{Command, Nfcid0, SensbRes};
 use crate::{BitRate, Seconds};
@@ -44,7 +45,13 @@ impl Listeners {
     }
 
     pub fn frame(&mut self, view: &View, report: &mut Reporter) -> Option<Deadline> {
-        if view.turn.is_damaged() {
+        // Innovatron's B' is older than ISO 14443, whose delays do not bind it.
+        let is_innovatron =
+            |turn: &Turn| !turn.is_reply() && innovatron::Packet::of(&turn.heard.frame).is_some();
+        if view.turn.is_damaged()
+            || is_innovatron(view.turn)
+            || view.turn.is_reply() && view.previous.is_some_and(is_innovatron)
+        {
             return None;
         } else if view.turn.is_reply() {
             self.check_tr0(view, report);

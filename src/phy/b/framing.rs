@@ -47,11 +47,11 @@ const WRONG_STOP_BIT: [f32; 2] = [6.0, 0.7];
 pub type Run = (bool, u32);
 
 /// The shortest frame that the tolerances allow, with no EGT.
-pub fn emit(data: &[u8], rate: BitRate) -> Vec<Run> {
+pub fn emit(data: &[u8], rate: BitRate, has_sof: bool) -> Vec<Run> {
     let etu = rate.cycles();
     let bits = data.iter().flat_map(|&byte| [false].into_iter().chain(lsb_first(byte)).chain([true]));
     let sof = [(false, 10 * etu), (true, 2 * etu)];
-    sof.into_iter().chain(bits.map(|bit| (bit, etu))).chain([(false, 10 * etu)]).collect()
+    sof.into_iter().filter(|_| has_sof).chain(bits.map(|bit| (bit, etu))).chain([(false, 10 * etu)]).collect()
 }
 
 /// The characters of a frame.

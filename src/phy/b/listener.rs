@@ -90,7 +90,7 @@ fn with_sof(window: &SearchWindow, mut line: Bpsk, reversal: Cycles, rate: BitRa
     (read.data.len() > 1).then(whole).filter(Candidate::is_plausible).or_else(collided)
 }
 
-/// At 106 kbps ATTRIB may tell a listener to leave out its SOF and EOF.
+/// At 106 kbps ATTRIB may tell a listener to leave out its SOF and EOF, and Innovatron's B' has no SOF in replies.
 fn without_sof(window: &SearchWindow, mut line: Bpsk, reversal: Cycles) -> Option<Candidate> {
     let rate = BitRate::Kbps106;
     let (read, measures) = characters(&mut line, reversal, Cycles::bit(rate))?;

@@ -6,7 +6,7 @@ mod poller;
 
 use crate::phy::demod::{Demodulator, Mode};
 use crate::phy::modulate::Keying;
-use crate::phy::technology::{Demodulation, EDGE_ERROR_US, Technology};
+use crate::phy::technology::{Demodulation, EDGE_ERROR_US, Framing, Technology};
 use crate::{BitRate, Flaws, Frame, Sender, Tech};
 
 /// How far from the truth a reply's edges are placed. Derived: about two periods of its subcarrier.
@@ -23,8 +23,12 @@ impl Technology for NfcB {
         Tech::B
     }
 
-    fn modulate(&self, frame: &Frame, _flaws: &Flaws) -> Keying {
-        let runs = framing::emit(&frame.data, frame.rate);
+    fn modulate(&self, frame: &Frame, flaws: &Flaws) -> Keying {
+        self.modulate_as(frame, flaws, Framing::default())
+    }
+
+    fn modulate_as(&self, frame: &Frame, _flaws: &Flaws, Framing { omits_sof, .. }: Framing) -> Keying {
+        let runs = framing::emit(&frame.data, frame.rate, !omits_sof);
         match frame.sender {
             Sender::Poller => poller::modulate(&runs, frame.rate),
             Sender::Listener => listener::modulate(&runs),

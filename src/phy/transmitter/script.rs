@@ -6,7 +6,8 @@ use super::pacing::Pacing;
 use super::{ScriptError, Start, Transmission};
 use crate::frame::Cycles;
 use crate::frame::delays::{self, FIELD_HOLD, T_ADT, T_ARFG, T_NRF_MAX};
-use crate::{Band, Complex32, Seconds, Sender};
+use crate::protocol::innovatron;
+use crate::{Band, BitRate, Complex32, Seconds, Sender, Tech};
 
 /// Silence before the first field and after the last, 0.15 ms.
 const SILENCE: i64 = 2048;
@@ -41,12 +42,14 @@ pub struct Script {
 
 impl Script {
     /// Appends a frame and returns the times of its first and last edge.
-    pub fn push(&mut self, transmission: Transmission) -> Result<Range<Seconds>, ScriptError> {
+    pub fn push(&mut self, mut transmission: Transmission) -> Result<Range<Seconds>, ScriptError> {
         transmission.validate()?;
         if !self.frames.is_empty() && self.band() != transmission.frame.tech.band() {
             return Err(ScriptError::Band);
         }
         let previous = self.frames.last();
+        transmission.omits_sof =
+            previous.is_some_and(|previous| answers_innovatron(&previous.transmission, &transmission));
         let together = previous.is_some() && transmission.start == Start::WithPrevious;
         let handover = previous
             .is_some_and(|previous| previous.transmission.frame.active || transmission.is_active_target());
@@ -146,6 +149,31 @@ impl Script {
     }
 }
 
+/// Whether `next` is a reply to a command in Innovatron's B', or collides with one. ST's RFAL expects no SOF there.
+fn answers_innovatron(previous: &Transmission, next: &Transmission) -> bool {
+    let is_asked =
+        previous.frame.sender == Sender::Poller && innovatron::Packet::of(&previous.frame).is_some();
+    (next.frame.tech, next.frame.sender, next.frame.rate) == (Tech::B, Sender::Listener, BitRate::Kbps106)
+        && (is_asked || previous.omits_sof && next.start == Start::WithPrevious)
+}
+
 fn seconds(cycles: i64) -> Seconds {
     Cycles(cycles as f64).into()
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::Composer;
+
+    #[test]
+    fn only_a_reply_in_innovatrons_protocol_lacks_the_twelve_bits_of_an_sof() {
+        let [innovatron, standard] = ["B:010B3F80", "REQB"].map(|command| {
+            let mut composer = Composer::default();
+            [command, "B:listener:0107AABBCCDD00"]
+                .iter()
+                .for_each(|typed| composer.push_typed(typed).unwrap());
+            composer.finish().frames[1].span.clone().count()
+        });
+        assert_eq!(standard - innovatron, 12 * 128);
+    }
 }

@@ -76,6 +76,8 @@ pub struct Transmission {
     /// The parity bits of an NFC-A frame, as in [`Reception::parity`](crate::Reception::parity). `None` sends odd parity.
     /// If they are one too few, the frame ends before its last.
     pub parity: Option<Vec<bool>>,
+    /// Whether it is a reply in Innovatron's B', which has no SOF. A script knows that from the command.
+    pub(crate) omits_sof: bool,
 }
 
 impl From<Frame> for Transmission {
@@ -86,6 +88,7 @@ impl From<Frame> for Transmission {
             strength: Strength::default(),
             flaws: Flaws::default(),
             parity: None,
+            omits_sof: false,
         }
     }
 }
@@ -135,7 +138,7 @@ impl Transmission {
     }
 
     pub(crate) fn keying(&self) -> Keying {
-        let framing = Framing { parity: self.parity.as_deref() };
+        let framing = Framing { parity: self.parity.as_deref(), omits_sof: self.omits_sof };
         let mut keying = technology_of(&self.frame).modulate_as(&self.frame, &self.flaws, framing);
         if let Some(pause) = self.flaws.pause {
             keying.resize_pulses(Cycles::from(pause).0.round() as u32);

@@ -34,7 +34,7 @@ impl Transmission {
 }
 
 /// Poll commands by their NFC Forum and their ISO name.
-const NAMED: [(&[&str], &str); 12] = [
+const NAMED: [(&[&str], &str); 13] = [
     (&["SENS_REQ", "REQA"], "A:26"),
     (&["ALL_REQ", "WUPA"], "A:52"),
     (&["SDD_REQ", "ANTICOLLISION"], "A:9320"),
@@ -43,6 +43,7 @@ const NAMED: [(&[&str], &str); 12] = [
     (&["RID"], "A:78000000000000:type1"),
     (&["SENSB_REQ", "REQB"], "B:050000"),
     (&["ALLB_REQ", "WUPB"], "B:050008"),
+    (&["APGEN"], "B:010B3F80"),
     (&["SENSF_REQ", "REQC"], "F:0600FFFF0000"),
     (&["INVENTORY_REQ", "INVENTORY"], "V:260100"),
     (&["EOF"], "V:nocrc"),

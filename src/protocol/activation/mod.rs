@@ -1,5 +1,6 @@
 //! Each technology's own commands, with which a poller finds and selects a listener.
 
+pub mod ecp;
 mod felica;
 mod icode;
 pub mod nfc_a;

@@ -1,10 +1,12 @@
 //! NFC-A activation (NFCIP-1 11.2.1.15 to 11.2.1.27).
 
-use crate::protocol::{Cursor, Malformed, Meaning, Message, Parsed, hex, payload, type1};
+use crate::protocol::{Cursor, Malformed, Meaning, Message, Parsed, hex, payload};
 use crate::{BitRate, Frame, Sender, Tech};
 
 /// The first byte of an NFCID1 CLn that is continued at the next level.
 pub const CASCADE_TAG: u8 = 0x88;
+/// The SENS_RES of a Type 1 tag.
+pub(crate) const TYPE1_SENS_RES: [u8; 2] = [0x00, 0x0C];
 
 /// A poller's command.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -171,7 +173,7 @@ impl Message for SensRes {
         const CLAUSE: &str = "NFCIP-1 11.2.1.18";
         let [low, high] = self.0;
         // A Type 1 tag has no single device detection, and says so with none of its five bits.
-        let type1 = self.0 == type1::SENS_RES;
+        let type1 = self.0 == TYPE1_SENS_RES;
         Meaning::new("SENS_RES")
             .iso("ATQA")
             .with("atqa", hex([high, low]))

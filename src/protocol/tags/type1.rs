@@ -8,8 +8,6 @@
 use crate::protocol::{Meaning, hex};
 use crate::{Sender, Tech};
 
-/// The SENS_RES of every Type 1 tag.
-pub const SENS_RES: [u8; 2] = [0x00, 0x0C];
 /// The code of RID, which opens a conversation.
 pub const RID: u8 = 0x78;
 /// The bytes of a command that carries eight, CRC included.

@@ -11,7 +11,7 @@ use pcap_file::pcapng::{Block, PcapNgParseError, PcapNgParser};
 use super::{FIELD_OFF, FIELD_ON, RECORD_COMMENT, TO_CARD, TO_READER};
 use crate::phy::{FrameChecker, air_time};
 use crate::protocol::nfc_a::SddHeader;
-use crate::protocol::type1;
+use crate::protocol::{innovatron, type1};
 use crate::trace::guess::Guesser;
 use crate::trace::{ReadError, Trace, jsonl};
 use crate::{BitRate, Event, FieldChange, Frame, Layer, Reception, Seconds, Sender, Status, Tech};
@@ -165,9 +165,10 @@ impl Reader {
             (Sender::Listener, Some(Event::Frame(command))) => command.frame.is_anticollision_command(),
             (Sender::Listener, _) => false,
         };
-        let is_b = matches!((sender, data), (Sender::Poller, [0x05, _, _]))
-            || self.tech == Some(Tech::B)
-            || self.guesser.is_bare_type1(sender, data);
+        let is_b =
+            matches!((sender, data), (Sender::Poller, [0x05, _, _] | [innovatron::ADDRESS, 0x0B, _, _]))
+                || self.tech == Some(Tech::B)
+                || self.guesser.is_bare_type1(sender, data);
         (!has_none).then(|| if is_b { Tech::B } else { Tech::A }.crc(data))
     }
 }

@@ -7,9 +7,9 @@ use crate::Status;
 use crate::analyzer::Rule;
 use crate::analyzer::turn::Content;
 use crate::frame::Cycles;
-use crate::protocol::nfc_a::{CASCADE_TAG, Cln, Command, SelRes, SensRes};
+use crate::protocol::nfc_a::{CASCADE_TAG, Cln, Command, SelRes, SensRes, TYPE1_SENS_RES};
 use crate::protocol::nfc_dep::Packet;
-use crate::protocol::{iso_dep, type1, type2};
+use crate::protocol::{iso_dep, type2};
 
 /// Where the listeners that are awake stand.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -262,7 +262,7 @@ impl Selection {
         match (view.content, view.asked()) {
             (Content::SensRes(answer), _) => {
                 // A Type 1 tag takes no part in the selection, and so has none of its states.
-                self.phase = (answer.0 != type1::SENS_RES).then(|| view.learn(Phase::Ready));
+                self.phase = (answer.0 != TYPE1_SENS_RES).then(|| view.learn(Phase::Ready));
                 self.sens_res = Some(view.learn(*answer));
             }
             (Content::SelRes(answer, nfcid1), Content::A(Command::SelReq { level, .. })) => {
