@@ -280,7 +280,7 @@ fn a_broken_type_1_command_is_one_damaged_frame() {
     assert_eq!(column(&frames, "status"), "damaged damaged ok ok ok damaged");
 }
 
-/// The commands are those of libnfc's script for a Navigo card, and REPGEN is from a published listing.
+/// The commands follow libnfc's script for a Navigo card, and REPGEN a published listing. The other replies are made up.
 #[test]
 fn innovatron_is_taken_neither_for_nfc_v_nor_for_blocks() {
     let atr = "3B6F0000805A080304000200AABBCCDD829000";
