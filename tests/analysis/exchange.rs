@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::air::{RATS, SELECT, column, recorded};
+use crate::air::{RATS, SELECT, column, recorded, trace_record};
 use crate::session::Folder;
 
 fn mixed() -> Folder {
@@ -37,6 +37,57 @@ fn a_proxmark_trace_keeps_every_frame() {
     }
 }
 
+/// A MIFARE Classic session, and damaged frames of each kind.
+const WRONG_PARITY: &str = "A:6008 A<49B5187D:nocrc A:200D25134B397AD1:nocrc:badparity=7 A<43CDB28F:nocrc:badparity=2 \
+     REQA A:932405/20 A<2002030423/36:badparity=1 A:3004:badparity=3 A<0A/4 A424:0201:badparity A424<0201:badparity=3";
+const AS_SENT: &str = "- - 00001100 0000 - - 01100 1000 - 1011 0010";
+
+#[test]
+fn parity_bits_survive_every_frame_file_and_are_sent_again() {
+    let folder = recorded(WRONG_PARITY);
+    let parity =
+        |file: &str| column(&folder.ok(&format!("decode {file} --format jsonl")).records("frame"), "parity");
+    assert_eq!(parity("a.wav"), AS_SENT);
+    for (from, to) in [("a.wav", "a.jsonl"), ("a.jsonl", "a.pcapng"), ("a.pcapng", "a.trace")] {
+        folder.ok(&format!("decode {from} -o {to}"));
+        assert_eq!(parity(to), AS_SENT, "{to}");
+    }
+    folder.ok("synth --frames a.jsonl --rate 8M -o b.wav");
+    assert_eq!(parity("b.wav"), AS_SENT);
+}
+
+#[test]
+fn a_records_parity_is_judged_and_must_fit() {
+    let folder = Folder::new();
+    let write = |tech: &str, rest: &str| {
+        folder.write(
+            "a.jsonl",
+            format!(r#"{{"tech":"{tech}","from":"poller","kbps":106,"data":"E0803173",{rest}}}"#),
+        );
+    };
+    for (rest, status, parity) in [
+        (r#""parity":"0000""#, "ok", "-"),
+        (r#""parity":"0100""#, "damaged", "0100"),
+        (r#""parity":"010","status":"damaged""#, "damaged", "010"),
+    ] {
+        write("A", rest);
+        folder.ok("synth --frames a.jsonl --rate 8M -o a.wav");
+        for file in ["a.jsonl", "a.wav"] {
+            let frames = folder.ok(&format!("decode {file} --format jsonl")).records("frame");
+            assert_eq!([column(&frames, "status"), column(&frames, "parity")], [status, parity], "{file}");
+        }
+    }
+    for (tech, value, words) in [
+        ("A", "1010", "quotes"),
+        ("A", r#""01x0""#, "0 and 1"),
+        ("A", r#""010""#, "give 4"),
+        ("B", r#""0000""#, "NFC-A"),
+    ] {
+        write(tech, &format!(r#""parity":{value}"#));
+        folder.refuses("synth --frames a.jsonl --rate 8M -o b.wav", 1, &["line 1", "parity", words]);
+    }
+}
+
 /// A little-endian pcap file with these packets, a second apart.
 fn pcap(link_type: u32, packets: &[&[u8]]) -> Vec<u8> {
     let words = |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<u8>>();
@@ -65,6 +116,47 @@ fn other_tools_pcap_files() {
 
     folder.write("ethernet.pcap", pcap(1, &[&[0; 14]]));
     folder.refuses("decode ethernet.pcap", 1, &["link type is 1", "264"]);
+}
+
+const RID: [u8; 9] = [0x78, 0, 0, 0, 0, 0, 0, 0xD0, 0x43];
+const RID_RES: [u8; 8] = [0x12, 0x4C, 0x35, 0x8F, 0x93, 0x00, 0xC0, 0x5C];
+
+/// The frames and their first and last edges are those of a listing on the Proxmark3 forum.
+#[test]
+fn a_type_1_command_that_a_trace_holds_byte_by_byte_is_one_frame() {
+    let folder = Folder::new();
+    for (last, status, names) in [(0x43, "ok", "TYPE1_RID"), (0x42, "damaged", "-")] {
+        let mut file =
+            [trace_record(141_376, 1056, false, &[0x26]), trace_record(143_620, 2368, true, &[0, 0x0C])]
+                .concat();
+        for (index, &byte) in (0..).zip(RID[..8].iter().chain(&[last])) {
+            file.extend(trace_record(153_744 + (1760 * index).max(128) - 128, 1184, false, &[byte]));
+        }
+        file.extend(trace_record(170_068, 9280, true, &RID_RES));
+        folder.write("a.trace", file);
+        let run = folder.ok("decode a.trace --findings --format jsonl");
+        let frames = run.records("frame");
+        assert_eq!(column(&frames, "name"), format!("SENS_REQ SENS_RES {names} TYPE1_RID_RES"));
+        assert_eq!(column(&frames, "status"), format!("ok ok {status} ok"));
+        assert!((frames[2]["end_s"].as_f64().unwrap() - 168_880.0 / 13.56e6).abs() < 1e-7);
+        assert_eq!(column(&run.records("finding"), "message"), "");
+    }
+}
+
+#[test]
+fn type_1_in_other_tools_pcap_files() {
+    let packet = |event: u8, data: &[u8]| [&[0, event, 0, data.len() as u8], data].concat();
+    let whole = vec![packet(0xFE, &RID), packet(0xFF, &RID_RES)];
+    let bare = vec![packet(0xFA, &RID[..7]), packet(0xFB, &RID_RES[..6])];
+    let bytewise = RID.chunks(1).map(|byte| packet(0xFE, byte)).chain([packet(0xFF, &RID_RES)]).collect();
+    for packets in [whole, bare, bytewise] {
+        let folder = Folder::new();
+        folder.write("a.pcap", pcap(264, &packets.iter().map(Vec::as_slice).collect::<Vec<_>>()));
+        assert_eq!(
+            folder.frames("a.pcap"),
+            ["A poller 106 78000000000000D043 ok", "A listener 106 124C358F9300C05C ok"]
+        );
+    }
 }
 
 #[test]

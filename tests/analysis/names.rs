@@ -222,3 +222,115 @@ fn a_tag_that_is_rewritten_bit_by_bit_is_shown_at_the_start_and_the_end() {
         assert_eq!(texts, ["listener xyz", "poller aaa", "poller hhh"], "{end}");
     }
 }
+
+/// Every command of a Type 1 tag with its reply. The tag is polled twice, which it may answer.
+fn type1_conversation() -> String {
+    let (uid, zeros, eight) = ("358F9300", "00".repeat(8), "0102030405060708");
+    format!(
+        "REQA A<000C REQA A<000C RID A<124C{uid} A:000000{uid}:type1 A<124C{uid}{} A:010800{uid}:type1 A<08E1 \
+         A:530955{uid}:type1 A<0955 A:1A0A0F{uid}:type1 A<0A3F A:1020{zeros}{uid}:type1 A<20{} \
+         A:0211{zeros}{uid}:type1 A<11{eight} A:5412{eight}{uid}:type1 A<12{eight} A:1B13{eight}{uid}:type1 A<13{eight}",
+        "A5".repeat(116),
+        "5A".repeat(128),
+    )
+}
+
+#[test]
+fn type_1_commands_are_named_from_samples_and_from_every_frame_file() {
+    let folder = recorded(&type1_conversation());
+    let commands = "RID RALL READ WRITE_E WRITE_NE RSEG READ8 WRITE_E8 WRITE_NE8".split(' ');
+    let names: String = commands.map(|name| format!(" TYPE1_{name} TYPE1_{name}_RES")).collect();
+    for file in ["a.jsonl", "a.pcapng", "a.trace"] {
+        folder.ok(&format!("decode a.wav -o {file}"));
+    }
+    // Other tools' records have neither coding nor status.
+    let bare = folder.ok("decode a.wav --format jsonl").records("frame").into_iter().map(|frame| {
+        format!("{}\n", json!({"tech": "A", "from": frame["from"], "kbps": 106, "data": frame["data"]}))
+    });
+    folder.write("bare.jsonl", bare.collect::<String>());
+    folder.ok("synth --frames bare.jsonl --rate 4M -o b.wav");
+    for file in ["a.wav", "a.jsonl", "a.pcapng", "a.trace", "bare.jsonl", "b.wav"] {
+        let run = folder.ok(&format!("decode {file} --findings --format jsonl"));
+        let frames = run.records("frame");
+        assert_eq!(column(&frames, "name"), format!("SENS_REQ SENS_RES SENS_REQ SENS_RES{names}"), "{file}");
+        assert_eq!(column(&run.records("finding"), "message"), "", "{file}");
+        assert_eq!(frames[10]["fields"], json!({"block": 9, "value": "55", "uid": "358F9300"}));
+        assert_eq!(frames[14]["fields"], json!({"block": 32, "segment": 2, "uid": "358F9300"}));
+        assert!(
+            run.stderr.contains("UID 358F9300, probably Type 1 tag (Topaz or Jewel): 11 frames"),
+            "{}",
+            run.stderr
+        );
+    }
+}
+
+#[test]
+fn a_type_1_reply_without_its_command_is_named_only_by_a_length_of_its_own() {
+    assert_named("A<124C358F9300:type1 A<08E1:type1", "TYPE1_RID_RES TYPE1_RES");
+}
+
+#[test]
+fn a_broken_type_1_command_is_one_damaged_frame() {
+    let run = decoded("RID:badcrc A:010800358F:type1:nocrc A:01 A:53 RID A<124C358F9300:badcrc");
+    let frames = run.records("frame");
+    assert_eq!(
+        column(&frames, "data"),
+        "78000000000000D0BC 010800358F 01 53 78000000000000D043 124C358F9300C0A3"
+    );
+    assert_eq!(column(&frames, "status"), "damaged damaged ok ok ok damaged");
+}
+
+/// The commands follow libnfc's script for a Navigo card, and REPGEN a published listing. The other replies are made up.
+#[test]
+fn innovatron_is_taken_neither_for_nfc_v_nor_for_blocks() {
+    let atr = "3B6F0000805A080304000200AABBCCDD829000";
+    let folder = recorded(&format!(
+        "INVENTORY APGEN B<0107AABBCCDDFFC0{atr} B:010FAABBCCDD B<0101 B:01040A00A40800043F000002 B<0144039000 \
+         B:01060500B20104 B<0146036A83 B:0103 B<0101 INVENTORY V:022063 V<010F"
+    ));
+    folder.ok("decode a.wav -o a.trace");
+    for file in ["a.wav", "a.trace"] {
+        let run = folder.ok(&format!("decode {file} --findings --format jsonl"));
+        let frames = run.records("frame");
+        assert_eq!(
+            column(&frames[1..11], "name").replace("INNOVATRON_", ""),
+            "APGEN REPGEN ATTRIB RR DATA DATA DATA DATA DISC RR"
+        );
+        assert_eq!(column(&frames, "tech"), format!("V {}V V V", "B ".repeat(10)));
+        assert_eq!(frames[1]["fields"], json!({"kind": "Innovatron APGEN", "occupar": "3F", "config": "80"}));
+        assert_eq!(frames[2]["fields"], json!({"div": "AABBCCDD", "wait": true, "atr": atr}));
+        assert_eq!([&frames[5]["fields"]["sequence"], &frames[5]["fields"]["apdu_bytes"]], [2, 9]);
+        assert_eq!(column(&run.records("finding"), "message"), "", "{file}");
+        assert!(
+            run.stderr.contains("DIV AABBCCDD, probably Calypso card (Innovatron B'): 5 frames"),
+            "{}",
+            run.stderr
+        );
+    }
+    assert_named("B:1DA1A2A3A400080101 B<0100039000", "ATTRIB ATTRIB_RES");
+}
+
+/// The first frame is from a published trace of an iPhone.
+#[test]
+fn ecp_frames_say_what_kind_of_reader_polls() {
+    let folder =
+        recorded("A:6A0281030000 INVENTORY B:6A02C801000300027900000000 A:6A01000002 A:6A02C80100 A:6A");
+    folder.ok("decode a.wav -o a.trace");
+    let kind = "Apple Enhanced Contactless Polling";
+    for file in ["a.wav", "a.trace"] {
+        let frames = folder.ok(&format!("decode {file} --tech a,b --format jsonl")).records("frame");
+        assert_eq!(column(&frames, "name"), ["PROPRIETARY"; 5].join(" "));
+        assert_eq!(frames[0]["data"], "6A02810300003551");
+        let fields: Vec<_> = frames.iter().map(|frame| frame["fields"].clone()).collect();
+        let expected = [
+            json!({"kind": kind, "version": 2, "flags": "81", "authentication_required": true, "terminal_type": "03",
+                "terminal": "identity", "terminal_subtype": "00", "extra_data": "00"}),
+            json!({"kind": kind, "version": 2, "flags": "C8", "authentication_required": false, "terminal_type": "01",
+                "terminal": "transit", "terminal_subtype": "00", "tci": "030002", "extra_data": "7900000000"}),
+            json!({"kind": kind, "version": 1, "tci": "000002", "mode": "VAS only"}),
+            json!({"kind": kind, "version": 2, "extra_data": "C80100"}),
+            json!({"kind": kind}),
+        ];
+        assert_eq!(fields, expected, "{file}");
+    }
+}

@@ -2,6 +2,7 @@
 //! activation, and most replies can be read only as the answer to their command.
 
 mod dissector;
+mod innovatron;
 mod llcp;
 mod mifare;
 mod msip;
@@ -12,6 +13,7 @@ mod nfc_v;
 mod picopass;
 mod proprietary;
 mod srx;
+mod type1;
 
 use dissector::Phase;
 pub use dissector::{Dissection, Dissector, FrameView};
@@ -24,9 +26,11 @@ use crate::protocol::Meaning;
 /// The built-in dissectors, in the order in which they are asked.
 const TABLE: &[fn() -> Box<dyn Dissector>] = &[
     new::<llcp::HostLlcp>,
+    new::<type1::Type1>,
     new::<mifare::Sequences>,
     new::<nfc_a::NfcA>,
     new::<srx::Srx>,
+    new::<innovatron::Innovatron>,
     new::<nfc_b::NfcB>,
     new::<nfc_f::NfcF>,
     new::<picopass::Picopass>,
