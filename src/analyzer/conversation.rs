@@ -56,6 +56,11 @@ impl Conversation {
         (turn, messages)
     }
 
+    /// The likely name of a frame that has been read, if it is damaged.
+    pub fn guess(&mut self, turn: &Turn) -> Option<&'static str> {
+        self.dissectors.guess(turn, self.history.command_before(&turn.heard))
+    }
+
     /// What came before a frame that has been read.
     pub fn context(&self, turn: &Turn) -> Context<'_> {
         self.history.context(turn)

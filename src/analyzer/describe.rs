@@ -7,13 +7,13 @@ use crate::text::printable;
 use crate::{Fault, Layer, Reception};
 
 /// What a frame carries, with its own name after that, or else its name and its ISO name. It is safe to print.
-pub fn title(meaning: &Meaning) -> String {
-    printable(&match (&meaning.payload, meaning.iso_name) {
-        _ if meaning.is_guess => format!("{}?", meaning.name),
+pub fn title(heard: &Reception, meaning: Option<&Meaning>) -> Option<String> {
+    let Some(meaning) = meaning else { return heard.guess.map(|name| format!("{name}?")) };
+    Some(printable(&match (&meaning.payload, meaning.iso_name) {
         (Some(payload), _) => format!("{payload} ({})", meaning.name),
         (None, Some(iso)) => format!("{} ({iso})", meaning.name),
         (None, None) => meaning.name.to_owned(),
-    })
+    }))
 }
 
 /// A message in a word or two, as the name of its last frame.
@@ -73,13 +73,18 @@ pub fn remarks(heard: &Reception, meaning: Option<&Meaning>) -> Vec<String> {
         Fault::Crc | Fault::Bcc => format!("bad {}", fault.to_string().to_uppercase()),
         Fault::Parity | Fault::Framing => format!("bad {fault}"),
     });
-    remarks.into_iter().flatten().chain(faults).chain(marks(heard, meaning).map(str::to_owned)).collect()
+    remarks
+        .into_iter()
+        .flatten()
+        .chain(faults)
+        .chain(heard.guess.map(|_| "name guessed".to_owned()))
+        .chain(marks(heard, meaning).map(str::to_owned))
+        .collect()
 }
 
 /// What the analyzer has made of a frame, beyond its name and fields.
 pub fn marks(heard: &Reception, meaning: Option<&Meaning>) -> impl Iterator<Item = &'static str> {
     let marks = [
-        (meaning.is_some_and(|meaning| meaning.is_guess), "name guessed"),
         (meaning.is_some_and(|meaning| meaning.is_retry), "retry"),
         (meaning.is_some_and(|meaning| meaning.is_unanswered), "unanswered"),
         (!heard.redacted.is_empty(), "redacted"),

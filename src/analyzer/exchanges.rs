@@ -14,6 +14,7 @@ const MOST_HELD: usize = 1000;
 
 /// The commands of the families of tags that poll, or that are never answered.
 const NEED_NO_REPLY: &[&str] = &[
+    "INNOVATRON_APGEN",
     "PICOPASS_ACTALL",
     "PICOPASS_ACT",
     "PICOPASS_DETECT",

@@ -121,6 +121,7 @@ impl Analyzer {
         let (mut turn, messages) = self.conversation.read(heard, keyed.clone());
         let keyed = self.keys.payload(&mut turn, &messages).or(keyed);
         self.retries.mark(&mut turn);
+        turn.heard.guess = self.conversation.guess(&turn);
         let context = self.conversation.context(&turn);
         self.rules.frame(&turn, &context, findings);
         let shown = match &mut self.redaction {

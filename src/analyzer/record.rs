@@ -38,7 +38,7 @@ pub struct Message {
     pub tech: Tech,
     /// The side that sent it.
     pub sender: Sender,
-    /// `ISO-DEP` or `NFC-DEP` for a transport's payload, and `SNEP` or `NDEF` for what is found inside.
+    /// `ISO-DEP`, `NFC-DEP` or `Innovatron` for a transport's payload, and `SNEP` or `NDEF` for what is found inside.
     pub protocol: &'static str,
     /// Its bytes.
     pub data: Vec<u8>,

@@ -127,13 +127,27 @@ impl Transactions {
             self.close(Closing::Left);
         }
         let takes_part = turn.is_reply() || is_application_command(turn) || reply_time(turn).is_some();
-        if takes_part && !turn.is_damaged() && !is_deselection(turn) {
+        if takes_part
+            && !turn.is_damaged()
+            && closing(turn).is_none()
+            && context.previous.is_none_or(|previous| !turn.is_reply() || closing(previous).is_none())
+        {
             let start =
                 context.previous.filter(|previous| turn.is_reply() && !previous.is_reply()).unwrap_or(turn);
             self.open.get_or_insert_with(|| Transaction::new(start.heard.start));
         }
-        let Some(open) = &mut self.open else { return };
-        if takes_part {
+        let Some(open) = &mut self.open else {
+            // The answer to a deselection still belongs to it.
+            let asked = context
+                .previous
+                .filter(|previous| turn.is_reply() && closing(previous).is_some())
+                .map(|previous| previous.heard.end);
+            if let Some(last) = self.closed.last_mut().filter(|last| Some(last.end) == asked) {
+                last.end = turn.heard.end;
+            }
+            return;
+        };
+        if takes_part || closing(turn).is_some() {
             open.end = turn.heard.end;
         }
         // A listener that is only addressed may not be there.
@@ -147,12 +161,7 @@ impl Transactions {
             open.enter("MIFARE Classic");
         }
         messages.iter().for_each(|message| self.message(message));
-        match &turn.content {
-            _ if is_deselection(turn) => self.close(Closing::Deselected),
-            Content::A(nfc_a::Command::SlpReq) | Content::SlpbRes => self.close(Closing::PutToSleep),
-            Content::V(request) if request.command == nfc_v::STAY_QUIET => self.close(Closing::PutToSleep),
-            _ => {}
-        }
+        closing(turn).into_iter().for_each(|closing| self.close(closing));
     }
 
     fn message(&mut self, message: &Message) {
@@ -217,21 +226,23 @@ fn is_application_command(turn: &Turn) -> bool {
         Content::Type2(_) => true,
         Content::F(packet) => !matches!(packet, nfc_f::Packet::SensfReq { .. }),
         Content::V(request) => !request.is_inventory() && request.command != nfc_v::STAY_QUIET,
+        Content::Family(..) if turn.name().starts_with("INNOVATRON") => false,
         Content::Family(..) | Content::Msip(_) => reply_time(turn).is_some(),
         _ => turn.heard.status == Status::Encrypted,
     };
     is_beyond && !turn.is_reply()
 }
 
-/// The request, or its response if only that was heard.
-fn is_deselection(turn: &Turn) -> bool {
+/// How a frame closes a transaction: as the request, or as its response if only that was heard.
+fn closing(turn: &Turn) -> Option<Closing> {
     match &turn.content {
-        Content::Block(block) => block.kind == iso_dep::Kind::Deselect,
-        Content::Dep(packet) => matches!(
-            packet,
-            Packet::DslReq { .. } | Packet::DslRes { .. } | Packet::RlsReq { .. } | Packet::RlsRes { .. }
-        ),
-        _ => false,
+        Content::Block(iso_dep::Block { kind: iso_dep::Kind::Deselect, .. })
+        | Content::Dep(
+            Packet::DslReq { .. } | Packet::DslRes { .. } | Packet::RlsReq { .. } | Packet::RlsRes { .. },
+        ) => Some(Closing::Deselected),
+        Content::A(nfc_a::Command::SlpReq) | Content::SlpbRes => Some(Closing::PutToSleep),
+        Content::V(request) if request.command == nfc_v::STAY_QUIET => Some(Closing::PutToSleep),
+        _ => (turn.name() == "INNOVATRON_DISC").then_some(Closing::Deselected),
     }
 }
 

@@ -7,8 +7,10 @@ use super::record::Message;
 use super::turn::{Content, Turn};
 use super::upper::{Card, Peer};
 use crate::protocol::nfc_dep::Packet;
-use crate::protocol::{Meaning, iso_dep, llcp, nfc_b, nfc_dep};
+use crate::protocol::{Meaning, innovatron, iso_dep, llcp, nfc_b, nfc_dep};
 
+/// The protocol of the APDUs that B' carries.
+const INNOVATRON: &str = "Innovatron";
 /// A DID has four bits.
 const DIDS: usize = 16;
 
@@ -61,6 +63,17 @@ impl Transport {
                 &Message::carried_by(turn, "LLCP", Vec::new(), None),
                 messages,
             ),
+            Content::Family(..) => match innovatron::Packet::of(&turn.heard.frame) {
+                Some(innovatron::Packet::Attrib { .. }) => self.cards[0].1 = Card::default(),
+                Some(innovatron::Packet::Data { apdu, .. }) => {
+                    self.cards[0].1.note(
+                        Message::carried_by(turn, INNOVATRON, apdu.to_vec(), None),
+                        memory,
+                        messages,
+                    );
+                }
+                _ => {}
+            },
             _ => {}
         }
         is_new
@@ -88,7 +101,10 @@ impl Transport {
 pub fn ended_by<'a>(turn: &Turn, messages: &'a [Message]) -> Option<&'a Message> {
     let is_its =
         |message: &&Message| (message.end, message.sender) == (turn.heard.end, turn.heard.frame.sender);
-    messages.iter().filter(is_its).find(|message| message.protocol.ends_with("DEP"))
+    messages
+        .iter()
+        .filter(is_its)
+        .find(|message| ["ISO-DEP", "NFC-DEP", INNOVATRON].contains(&message.protocol))
 }
 
 /// Adds to a frame's meaning what its payload is, given the `messages` that it completes.

@@ -93,6 +93,10 @@ impl GainStep {
 /// Something that the receiver heard.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
+#[allow(
+    clippy::large_enum_variant,
+    reason = "most events are frames, and the variant was released without a box"
+)]
 pub enum Event {
     /// A frame.
     Frame(Reception),

@@ -23,6 +23,8 @@ pub struct Reception {
     /// An encrypted frame's bytes as the analyzer deciphered them with a [key](crate::analyzer::Key), CRC included. For a
     /// frame that ends a DESFire message, that message's data.
     pub plain: Option<Vec<u8>>,
+    /// The name that the analyzer would give a damaged frame if its checks had passed. It has no meaning beside this.
+    pub guess: Option<&'static str>,
     /// The bytes of the frame's data that are not those that were heard, since it was
     /// [redacted](crate::analyzer::Analyzer::redact).
     pub redacted: Vec<Range<usize>>,
@@ -57,6 +59,7 @@ impl Reception {
             status,
             parity: None,
             plain: None,
+            guess: None,
             redacted: Vec::new(),
             repaired_bits: 0,
             snr_db: None,

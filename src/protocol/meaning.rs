@@ -15,8 +15,6 @@ pub struct Meaning {
     pub iso_name: Option<&'static str>,
     /// Its parameters. Text in them comes from the air, and must be escaped before it is shown.
     pub fields: Fields,
-    /// Whether the frame is damaged, so that the name is only its likeliest. It then has no fields.
-    pub is_guess: bool,
     /// Whether it is a command that calls for a reply, and none was heard. A poll calls for none.
     pub is_unanswered: bool,
     /// Whether it is a command that repeats one which got no good reply, or asks for that reply again.
@@ -39,8 +37,8 @@ pub(crate) struct Reserved {
 impl Meaning {
     /// A meaning with this name and no fields yet.
     pub fn new(name: &'static str) -> Self {
-        let (iso_name, fields, is_guess, is_unanswered, is_retry, payload, reserved) = Default::default();
-        Self { name, iso_name, fields, is_guess, is_unanswered, is_retry, payload, reserved }
+        let (iso_name, fields, is_unanswered, is_retry, payload, reserved) = Default::default();
+        Self { name, iso_name, fields, is_unanswered, is_retry, payload, reserved }
     }
 
     /// Adds the ISO name.

@@ -44,7 +44,8 @@ impl Encoder for Rows {
                     let parts = repair
                         .into_iter()
                         .chain(plain)
-                        .chain(describe::marks(heard, meaning.as_ref()).map(|mark| mark.replace(' ', "_")))
+                        .chain(heard.guess.map(|name| format!("guess={name}")))
+                        .chain(describe::marks(heard, meaning.as_ref()).map(str::to_owned))
                         .chain(meaning.as_ref().map(|meaning| describe::fields(&meaning.fields)));
                     parts.collect::<Vec<_>>().join(" ").trim_end().into()
                 }

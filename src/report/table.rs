@@ -141,7 +141,7 @@ impl Table {
         });
         let (snr, name) = (
             snr_db.map(|db| format!("{db:.0}")).unwrap_or_default(),
-            meaning.map(describe::title).unwrap_or_default(),
+            describe::title(heard, meaning).unwrap_or_default(),
         );
         write!(
             out,

@@ -1,12 +1,15 @@
 //! What a conversation came to: unanswered commands, retries and transactions, and what a frame carries.
 
+use serde_json::Value;
+
 use crate::air::{RATS, SELECT, all_f, attributes, decoded, recorded};
 
-/// Each frame that has the mark `key`, by name.
+/// The name of each frame that has the mark `key`.
 fn marked(frames: &str, key: &str) -> String {
     let frames = decoded(frames).records("frame");
-    let names = frames.iter().filter(|frame| frame[key] == true).map(|frame| frame["name"].as_str().unwrap());
-    names.collect::<Vec<_>>().join(" ")
+    let name =
+        |frame: &Value| frame[if frame[key] == true { "name" } else { key }].as_str().map(str::to_owned);
+    frames.iter().filter_map(name).collect::<Vec<_>>().join(" ")
 }
 
 /// Each transaction's line, without its times.
@@ -103,5 +106,53 @@ fn a_redacted_page_has_no_signal_and_the_same_findings() {
     assert_eq!(plain.stdout.lines().count(), redacted.stdout.lines().count());
     for text in [page.stdout, page.stderr, redacted.stdout, redacted.stderr] {
         assert!(!text.contains("0A0B0C0D0E") && !text.contains("01020304"), "{text}");
+    }
+}
+
+#[test]
+fn a_damaged_frame_has_its_likely_name_as_a_guess() {
+    let block = "00".repeat(16);
+    let frames = format!(
+        "REQA A<0400:badparity A:3004:badcrc A:3004 A<{block}:badcrc {RATS} A:0200B0000002:badcrc \
+         B:050000:badcrc F:0600FFFF0000:badcrc V:260100:badcrc"
+    );
+    assert_eq!(marked(&frames, "guess"), "SENS_RES READ READ_RES I_BLOCK SENSB_REQ SENSF_REQ INVENTORY_REQ");
+    let run = decoded(&frames);
+    assert!(run.records("message").is_empty());
+    assert!(run.records("frame").iter().all(|frame| frame["guess"].is_null() || frame["name"].is_null()));
+    let table = recorded("A:3004:badcrc").ok("decode a.wav").stdout;
+    assert!(table.contains("READ?") && table.contains("(bad CRC, name guessed)"), "{table}");
+}
+
+#[test]
+fn no_name_is_guessed_for_bytes_that_could_be_anything() {
+    let frames = "A<0211223344:badcrc A:0211223344:badcrc A:77112233:badcrc V<00112233:badcrc A:6000 A<01020304 A:3004:badcrc";
+    assert_eq!(marked(frames, "guess"), "");
+}
+
+#[test]
+fn apdus_on_innovatron_s_protocol_are_read() {
+    let frames =
+        "B:010B3F80 B<0107A1A2A3A41E B:010FA1A2A3A4 B<0101 B:010206948A8A3804 B<0102036A82 B:0103 B<0101";
+    let told = "DIV A1A2A3A4: 1 command, OPEN_SECURE_SESSION: 6A82 file or application not found; deselected";
+    assert_eq!(transactions(frames), [told]);
+}
+
+#[test]
+fn a_redacted_file_reads_back_as_redacted() {
+    let folder = recorded(&format!(
+        "{SELECT} A:78000000000000:type1 A<1148A1A2A3A4:type1 A:010800A1A2A3A4:type1 A<08E1:type1"
+    ));
+    let table = folder.ok("decode a.wav --redact").stdout;
+    assert!(
+        table.contains("11 48 XX XX XX XX") && !table.contains("A1A2") && !table.contains("A1 A2"),
+        "{table}"
+    );
+    for name in ["a.jsonl", "a.pcapng"] {
+        folder.ok(&format!("decode a.wav --redact -o {name}"));
+        assert_eq!(
+            folder.ok(&format!("decode {name}")).stdout.matches("XX").count(),
+            table.matches("XX").count()
+        );
     }
 }

@@ -28,7 +28,7 @@ const OTHERS: &str = "00A40400 08 315449432E494341 00, 6F18 8408315449432E494341
     94B2013C1D, [29] 9000, 00D60000 10 [16], 9000, 00200080 08 [8], 63C2, E1 [20], [20]";
 
 /// Frames without their CRC. `>` is the poller's, and a `!` marks one that has none.
-const TAGS: [&str; 7] = [
+const TAGS: [&str; 9] = [
     "A>26! A<4400! A>93708804[2]^ A<04 A>9570[4]^ A<00 A>3000 A<04[9]4800E1101200 A>3004 A<[16] A>A204[4] A>1B[4] A<[2]",
     "A>9320! A<[4]^! A>9370[4]^ A<20 A>E080 A<0D78807002[8] A>A004 A>[16]",
     "B>050000 B<50[4]00000000008171 B>1D[4]00080100 B<00 B>50[4] B<00",
@@ -36,6 +36,8 @@ const TAGS: [&str; 7] = [
     "F>0600FFFF0000 F<1201012E[6]00F1000000014300 F>1006012E[6]010B00018000 F<1D07012E[6]000001[16]
      F>2008012E[6]010900018000[16] F<0C09012E[6]0000 F>1210012E[6][8]",
     "V>260100 V<0000[6]04E0 V>2220[6]04E005 V<00[4] V>2221[6]04E005[4] V<00 V>22B304[6]04E004[4] V>260110[2]",
+    "B>010B3F80 B<0107[4]FEC0[17] B>010F[4] B<0101 B>01020694B2013C1D B<010220[29]9000 B>0103 A>6A02CB0206021100[8]",
+    "V>0A! V>0C! V>81[8]! V>8802! V<[8]! V>05[8]! V<[4]!",
     "F>11D400[10]00000000 F<12D501[10]0000000E00 F>12D40600132000[11] F<13D50700830401[12]",
 ];
 
@@ -197,7 +199,7 @@ proptest! {
     /// A frame out of its context may keep a byte or two that look like a code, but no more.
     #[test]
     fn lost_damaged_and_repeated_frames_give_no_secret_away(
-        pool in vec(1..=255u8, 256), choice in 0..11usize, size in 5..70usize, fates in vec(0..12u8, 200),
+        pool in vec(1..=255u8, 256), choice in 0..TAGS.len() + 4, size in 5..70usize, fates in vec(0..12u8, 200),
     ) {
         let frames = match choice.checked_sub(TAGS.len()) {
             Some(index) => blocks([PAYMENT, PASSPORT, DESFIRE, OTHERS][index], &pool, size),

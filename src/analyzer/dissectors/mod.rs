@@ -2,6 +2,7 @@
 //! activation, and most replies can be read only as the answer to their command.
 
 mod dissector;
+mod guess;
 mod innovatron;
 mod llcp;
 mod mifare;

@@ -9,8 +9,8 @@ use crate::analyzer::record::Message;
 use crate::analyzer::turn::{Content, Context, Turn};
 use crate::frame::msip_crc;
 use crate::protocol::nfc_dep::{self, Packet};
-use crate::protocol::{self, iso_dep, nfc_a, nfc_b, nfc_f, nfc_v, type2};
-use crate::{Status, Tech};
+use crate::protocol::{self, ecp, innovatron, iso_dep, nfc_a, nfc_b, nfc_f, nfc_v, type2};
+use crate::{Coding, Status, Tech};
 
 /// A Type 2 tag's lock bytes and capability container.
 const TYPE2_CONTROL: std::ops::Range<usize> = 10..16;
@@ -21,6 +21,8 @@ const NDEF_MAGIC: u8 = 0xE1;
 const NXP_TYPE: [u8; 2] = [0xC1, 0x05];
 /// The bytes of an NFCID2 or an NFC-V UID that name its maker.
 const MAKER: usize = 2;
+/// The bytes of Apple's polling frame before any identifier of a reader's group.
+const ECP_PUBLIC_LEN: usize = 8;
 /// A chain is read again from its start for each frame, so nothing stays of one that is longer than this.
 const LONGEST_CHAIN: usize = 1 << 14;
 
@@ -71,7 +73,9 @@ impl Masker {
             Content::VResponse(response) => self.nfc_v_response(response, context.asked(), mask),
             Content::Msip(_) => mask.keep(..msip_crc::HEADER_LEN),
             Content::MsipResponse(_) => mask.keep(..1),
-            Content::Family(_, Some((_, identifier))) => self.family(turn, identifier, mask),
+            Content::Family(_, identifier) => {
+                self.family(turn, identifier.as_ref().map(|(_, hex)| &hex[..]), mask)
+            }
             _ => unknown(turn, mask),
         }
     }
@@ -223,10 +227,27 @@ impl Masker {
         }
     }
 
-    /// A frame in which a tag with commands of its own gives `identifier`, which is in hex.
-    fn family(&mut self, turn: &Turn, identifier: &str, mask: &mut Mask) {
-        unknown(turn, mask);
-        let printed = hex::decode(identifier).unwrap_or_default();
+    /// A frame of a tag with commands of its own, which may give its `identifier`, in hex.
+    fn family(&mut self, turn: &Turn, identifier: Option<&str>, mask: &mut Mask) {
+        let has = |key: &str| turn.meaning.as_ref().is_some_and(|meaning| meaning.fields.contains_key(key));
+        match innovatron::Packet::of(&turn.heard.frame) {
+            Some(innovatron::Packet::Data { apdu, .. }) => {
+                let mut whole = Mask::new(apdu);
+                self.apdus.mask(turn.heard.frame.sender, true, &mut whole);
+                mask.keep(..mask.original().len() - apdu.len());
+                mask.keep_last(whole.kept());
+            }
+            // The answer to reset at the end repeats the serial number.
+            Some(innovatron::Packet::Repgen { rest, .. }) => {
+                mask.keep(..mask.original().len() - rest.len() + 1)
+            }
+            Some(_) => mask.keep(..),
+            None if !turn.is_reply() => unknown(turn, mask),
+            None if has("header_rom") || has("control") => mask.keep(..2),
+            // A Type 1 tag repeats the address, and an SRx tag's chip ID is drawn anew each time.
+            None => mask.keep(..usize::from(turn.heard.frame.coding == Coding::Type1 || has("chip_id"))),
+        }
+        let Some(printed) = identifier.and_then(|identifier| hex::decode(identifier).ok()) else { return };
         let reversed: Vec<u8> = printed.iter().rev().copied().collect();
         let find =
             |bytes: &[u8]| mask.original().windows(bytes.len().max(1)).position(|window| window == bytes);
@@ -266,9 +287,8 @@ fn unknown(turn: &Turn, mask: &mut Mask) {
     let has_address =
         turn.meaning.as_ref().is_some_and(|meaning| meaning.fields.get("block").is_some_and(Value::is_u64));
     match turn.name() {
-        _ if turn.is_reply() => {
-            mask.keep(..usize::from(len == 1 && matches!(turn.content, Content::Family(..))))
-        }
+        _ if turn.is_reply() => {}
+        "PROPRIETARY" if ecp::is_well_formed(mask.original()) => mask.keep(..ECP_PUBLIC_LEN),
         "COMPATIBILITY_WRITE_DATA" => {}
         _ if !turn.is_damaged() && (has_address || len == 2) => mask.keep(..2),
         _ => mask.keep(..1),

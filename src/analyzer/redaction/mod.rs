@@ -32,7 +32,8 @@ pub struct Redaction {
 }
 
 impl Redaction {
-    /// A frame's record and messages, masked. `payload` is the message that it belongs to, up to its own end.
+    /// A frame's record and messages, masked. Its name and its marks are the true frame's.
+    /// `payload` is the message that it belongs to, up to its own end.
     pub fn frame(
         &mut self,
         turn: &Turn,
@@ -47,10 +48,10 @@ impl Redaction {
         let masked = if mask.keeps_all() { heard.clone() } else { masked(heard, &mask, seal) };
         keyed.iter_mut().for_each(|keyed| keyed.fields.retain(|key, _| KEYED_FIELDS.contains(&key.as_str())));
         let (shown, messages) = self.shown.read(Reception { plain: masked_plain(heard), ..masked }, keyed);
-        let meaning = turn.meaning.as_ref().map(|true_one| {
-            let same = shown.meaning.clone().filter(|meaning| meaning.name == true_one.name);
-            let Meaning { name, iso_name, is_guess, is_retry, .. } = *true_one;
-            Meaning { iso_name, is_guess, is_retry, ..same.unwrap_or(Meaning::new(name)) }
+        let meaning = turn.meaning.clone().map(|meaning| {
+            let same = shown.meaning.clone().filter(|shown| shown.name == meaning.name);
+            let Meaning { fields, payload, reserved, .. } = same.unwrap_or(Meaning::new(meaning.name));
+            Meaning { fields, payload, reserved, ..meaning }
         });
         let record = Record::Frame(Box::new(shown.heard.clone()), meaning);
         self.shown.remember(shown);
@@ -63,9 +64,8 @@ type Seal = fn(&Frame, &[u8]) -> Vec<u8>;
 
 /// A frame's bytes without the CRC, and how to add that again. The true one would give masked bytes away.
 fn unseal(turn: &Turn) -> (Vec<u8>, Seal) {
-    let seals: [Seal; 3] = [
-        |frame, body| frame.tech.with_crc(frame.sender, body),
-        |_, body| [body, &Tech::B.crc(body)].concat(),
+    let seals: [Seal; 2] = [
+        |frame, body| frame.crc_tech().with_crc(frame.sender, body),
         |frame, body| [body, &picopass::crc(frame.sender, body)].concat(),
     ];
     let frame = &turn.heard.frame;

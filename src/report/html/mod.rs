@@ -56,7 +56,7 @@ impl Page {
         match first {
             Record::Frame(heard, meaning) => {
                 (row["title"], row["remarks"]) = (
-                    meaning.as_ref().map(describe::title).into(),
+                    describe::title(heard, meaning.as_ref()).into(),
                     describe::remarks(heard, meaning.as_ref()).into(),
                 );
                 row["details"] = meaning.as_ref().map(|meaning| describe::fields(&meaning.fields)).into();

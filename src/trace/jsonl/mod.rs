@@ -150,7 +150,7 @@ fn frame(heard: &Reception, meaning: Option<&Meaning>) -> Value {
         ("snr_db", snr_db.map(|db| (f64::from(db) * 10.0).round() / 10.0).into()),
         ("shape", (!shape.is_empty()).then(|| measurements.collect::<Value>()).into()),
         ("name", meaning.map(|meaning| meaning.name).into()),
-        ("guess", flag(|meaning| meaning.is_guess)),
+        ("guess", heard.guess.into()),
         ("retry", flag(|meaning| meaning.is_retry)),
         ("unanswered", flag(|meaning| meaning.is_unanswered)),
         ("fields", meaning.map(|meaning| meaning.fields.clone()).into()),

@@ -1,6 +1,7 @@
 //! JSON records back to frames and events.
 
 use std::error::Error;
+use std::ops::Range;
 use std::str::FromStr;
 
 use serde_json::Value;
@@ -100,6 +101,7 @@ pub fn read_event(
             let repaired_bits = count(record, "repaired_bits")?.unwrap_or(0);
             Event::Frame(Reception {
                 parity: parity.filter(|given| status != Status::Ok || *given != frame.odd_parity()),
+                redacted: redacted(record, frame.data.len()),
                 repaired_bits,
                 snr_db,
                 precision,
@@ -211,6 +213,14 @@ fn parity(record: &Value, frame: &Frame) -> Outcome<Option<Vec<bool>>> {
             Err(format!("its parity has {given} bits; give {count}, one for each whole byte").into())
         }
     }
+}
+
+/// The runs of masked bytes. They change only how a frame is shown, so one that does not fit is passed over.
+fn redacted(record: &Value, len: usize) -> Vec<Range<usize>> {
+    let run =
+        |run: &Value| Some(usize::try_from(run[0].as_u64()?).ok()?..usize::try_from(run[1].as_u64()?).ok()?);
+    let runs = record["redacted"].as_array().into_iter().flatten().filter_map(run);
+    runs.filter(|run| run.start < run.end && run.end <= len).take(len).collect()
 }
 
 fn status(record: &Value) -> Outcome<Option<Status>> {

@@ -135,9 +135,9 @@ fn comment(record: &Record) -> Option<String> {
     Some(match record {
         Record::Frame(heard, meaning) => {
             let (frame, remarks) = (&heard.frame, describe::remarks(heard, meaning.as_ref()).join(", "));
-            let said = meaning
-                .as_ref()
-                .map(|meaning| format!("{} {}", describe::title(meaning), describe::fields(&meaning.fields)));
+            let fields =
+                meaning.as_ref().map(|meaning| describe::fields(&meaning.fields)).unwrap_or_default();
+            let said = describe::title(heard, meaning.as_ref()).map(|title| format!("{title} {fields}"));
             let about = format!(
                 "{} {} {} kbps {} {remarks}",
                 frame.tech.name(),

@@ -4,8 +4,11 @@ use super::{Application, Context, renamed};
 use crate::protocol::apdu::Command;
 use crate::protocol::{Meaning, name_of};
 
-pub const APPLICATION: Application =
-    Application { command, ..Application::named(&[(b"1TIC.ICA", "Calypso")]) };
+pub const APPLICATION: Application = Application {
+    command,
+    recognises: |command, _| command.cla == LEGACY,
+    ..Application::named(&[(b"1TIC.ICA", "Calypso")])
+};
 
 /// The class before revision 3, which uses 00.
 const LEGACY: u8 = 0x94;
