@@ -17,8 +17,9 @@
 //! | Turn frames into samples | [`Script`], [`Composer`] and [`Transmitter`] |
 //! | Parse or build a message | [`protocol`] |
 //! | Follow a conversation, check it, decipher it with your keys, or add a dissector | [`analyzer`] |
+//! | Compare two conversations | [`compare`] |
 //! | Hold a conversation, or run a scenario | [`activity`] |
-//! | Read and write sample files | [`capture`] |
+//! | Read, write and cut sample files | [`capture`] |
 //! | Read frame files | [`trace`] |
 //! | Write frame files, tables and pages | [`report`] |
 //! | Set a radio up, transmit or poll | [`radio`] |
@@ -29,6 +30,7 @@
 pub mod activity;
 pub mod analyzer;
 pub mod capture;
+pub mod compare;
 pub mod diagnose;
 mod frame;
 mod phy;

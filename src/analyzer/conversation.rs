@@ -1,14 +1,15 @@
 //! Reads frames in their context: their names, the messages that they carry, and who took part.
 
-use super::devices::{DeviceTable, Summary};
+use super::devices::{Device, DeviceTable, Summary};
 use super::dissectors::Dissectors;
 use super::memory::TagMemory;
 use super::record::Message;
+use super::role;
 use super::transactions::{Closing, Transactions};
 use super::transport::{self, Transport};
 use super::turn::{Context, Turn};
-use crate::Reception;
 use crate::protocol::Meaning;
+use crate::{Reception, Seconds};
 
 #[derive(Default)]
 pub struct Conversation {
@@ -41,7 +42,11 @@ impl History {
 impl Conversation {
     /// Reads a frame, and returns it with the messages that it completes. `keyed` is the meaning that the user's keys
     /// give it. It must then be given to [`Self::remember`].
-    pub fn read(&mut self, heard: Reception, keyed: Option<Meaning>) -> (Turn, Vec<Message>) {
+    pub fn read(&mut self, mut heard: Reception, keyed: Option<Meaning>) -> (Turn, Vec<Message>) {
+        // From times as records give them, so that a file of records reads back the same.
+        let tenths = |time: Seconds| (time.0 * 1e7).round();
+        heard.delay =
+            self.previous().map(|previous| Seconds((tenths(heard.start) - tenths(previous.heard.end)) / 1e7));
         let (mut messages, command) = (Vec::new(), self.history.command_before(&heard));
         let mut turn = self.dissectors.frame(heard, command, keyed);
         let context = self.history.context(&turn);
@@ -52,6 +57,8 @@ impl Conversation {
         messages.extend(self.memory.note(&turn, &context));
         messages.iter_mut().for_each(|message| self.dissectors.message(message));
         transport::name_payload(&mut turn, is_new, &mut messages);
+        let role = role::of(&turn, &context);
+        turn.meaning.iter_mut().for_each(|meaning| meaning.role = role);
         self.transactions.note(&turn, &context, &messages, self.devices.current());
         (turn, messages)
     }
@@ -89,6 +96,15 @@ impl Conversation {
         }
         messages.extend(self.memory.finish());
         messages
+    }
+
+    pub fn listeners(&self) -> &[Device] {
+        self.devices.listeners()
+    }
+
+    /// Leaves all that has come so far out of the summary.
+    pub fn restart_summary(&mut self) {
+        (self.devices, self.transactions) = Default::default();
     }
 
     pub fn gap(&mut self) {

@@ -2,9 +2,9 @@
 
 use serde_json::Value;
 
-use super::{Device, Fields, Meaning, Message, Summary, Transaction};
+use super::{Device, Fields, Meaning, Message, Summary, TimeRange, Transaction};
 use crate::text::printable;
-use crate::{Fault, Layer, Reception};
+use crate::{Fault, Layer, Reception, Seconds};
 
 /// What a frame carries, with its own name after that, or else its name and its ISO name. It is safe to print.
 pub fn title(heard: &Reception, meaning: Option<&Meaning>) -> Option<String> {
@@ -29,9 +29,26 @@ pub fn payload(message: &Message) -> Option<String> {
 /// A response's status, as a number and in words, or the name of any other message.
 pub fn outcome(meaning: &Meaning) -> String {
     let text = |key: &str| meaning.fields.get(key).and_then(Value::as_str);
-    match (text("sw").or(text("code")).filter(|_| meaning.name == "RESPONSE"), text("result")) {
+    // FIDO reports its errors under the status 9000.
+    if let Some(status) = text("ctap_status").filter(|&status| status != "00") {
+        return format!("CTAP {status} {}", text("ctap_result").unwrap_or("error"));
+    }
+    match (
+        text("sw").or(text("code")).filter(|_| meaning.name == "RESPONSE"),
+        text("reason").or(text("result")),
+    ) {
         (Some(status), Some(result)) => format!("{status} {result}"),
         (status, _) => status.unwrap_or(meaning.name).to_owned(),
+    }
+}
+
+/// A short time to about four digits, in the unit that suits it.
+pub fn duration(Seconds(time): Seconds) -> String {
+    match time.abs() {
+        size if size < 0.99995e-3 => format!("{:.1} µs", time * 1e6),
+        size if size < 0.099995 => format!("{:.2} ms", time * 1e3),
+        size if size < 0.99995 => format!("{:.1} ms", time * 1e3),
+        _ => format!("{time:.2} s"),
     }
 }
 
@@ -113,7 +130,7 @@ pub fn message(message: &Message) -> String {
     parts.into_iter().flatten().collect::<Vec<_>>().join(" ").trim_end().to_owned()
 }
 
-/// A line for each device: who it is, what it probably is, and what it sent.
+/// A line for each device: who it is, what it probably is, what it sent, when, and after what delays.
 pub fn describe_devices(summary: &Summary) -> Vec<String> {
     let line = |role: &str, device: &Device| {
         let techs = device.techs.iter().map(|tech| tech.name().to_owned());
@@ -121,15 +138,29 @@ pub fn describe_devices(summary: &Summary) -> Vec<String> {
         let kind = device.kind.map(|kind| format!("probably {kind}"));
         let about: Vec<String> = techs.chain(identifiers).chain(kind).collect();
         let plural = if device.frames == 1 { "" } else { "s" };
-        format!("{role} {}: {} frame{plural}, {} damaged", about.join(", "), device.frames, device.damaged)
+        let delays = device.delays.map(|TimeRange { low, high }| match [low, high].map(duration) {
+            [low, high] if low == high => format!("; delay {low}"),
+            [low, high] => format!("; delays {low} to {high}"),
+        });
+        let seen = device
+            .seen
+            .filter(|_| role == "listener")
+            .map(|seen| format!("; seen {:.4} to {:.4} s", seen.low.0, seen.high.0));
+        let times = seen.unwrap_or_default() + &delays.unwrap_or_default();
+        format!(
+            "{role} {}: {} frame{plural}, {} damaged{times}",
+            about.join(", "),
+            device.frames,
+            device.damaged
+        )
     };
     let poller = (summary.poller.frames > 0).then(|| line("poller  ", &summary.poller));
     poller.into_iter().chain(summary.listeners.iter().map(|device| line("listener", device))).collect()
 }
 
-/// A line for each transaction: when, with which listener, in which applications, and how it ended.
+/// A line for each transaction: its number from 1, when, with which listener, in which applications, and how it ended.
 pub fn describe_transactions(summary: &Summary) -> Vec<String> {
-    let line = |transaction: &Transaction| {
+    let line = |(number, transaction): (usize, &Transaction)| {
         let Transaction { start, end, applications, decision, closing, count, .. } = transaction;
         let device = transaction.listener.and_then(|index| summary.listeners.get(index));
         let who = device
@@ -139,6 +170,8 @@ pub fn describe_transactions(summary: &Summary) -> Vec<String> {
             (!applications.is_empty()).then(|| applications.join(", ")),
             exchange(transaction),
             decision.as_ref().map(|decision| format!("the card's decision: {decision}")),
+            (transaction.ends_unanswered && (transaction.result.is_some() || transaction.commands == 0))
+                .then(|| "then no reply heard".to_owned()),
             closing.map(|closing| closing.to_string()),
             (*count > 1).then(|| format!("{count} times")),
         ];
@@ -146,9 +179,9 @@ pub fn describe_transactions(summary: &Summary) -> Vec<String> {
             who.unwrap_or_else(|| "unnamed listener".to_owned()),
             parts.into_iter().flatten().collect::<Vec<_>>(),
         );
-        printable(&format!("{:.4} to {:.4} s, {who}: {}", start.0, end.0, what.join("; ")))
+        printable(&format!("{number}: {:.4} to {:.4} s, {who}: {}", start.0, end.0, what.join("; ")))
     };
-    summary.transactions.iter().map(line).collect()
+    (1..).zip(&summary.transactions).map(line).collect()
 }
 
 fn exchange(

@@ -2,9 +2,9 @@
 
 use super::transactions::Transaction;
 use super::turn::{Content, Context, Turn};
-use crate::Tech;
 use crate::protocol::nfc_dep::Packet;
 use crate::protocol::{hex, msip, nfc_a, nfc_b, nfc_f, nfc_v, type2};
+use crate::{Seconds, Tech};
 
 /// Listeners that are told apart. Phones take a new identifier at each touch, so there must be a limit.
 const MOST: usize = 1000;
@@ -23,6 +23,33 @@ pub struct Device {
     pub frames: usize,
     /// How many of those were damaged.
     pub damaged: usize,
+    /// From the start of its first frame to the end of its last.
+    pub seen: Option<TimeRange>,
+    /// The least and the greatest delay of those of its good frames that follow a good one of the other side.
+    pub delays: Option<TimeRange>,
+}
+
+/// The least and the greatest of some times.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct TimeRange {
+    /// The least.
+    pub low: Seconds,
+    /// The greatest.
+    pub high: Seconds,
+}
+
+// No time is NaN.
+impl Eq for TimeRange {}
+
+impl TimeRange {
+    fn joined(one: Option<Self>, other: Option<Self>) -> Option<Self> {
+        let both = |(a, b): (Self, Self)| Self {
+            low: Seconds(a.low.0.min(b.low.0)),
+            high: Seconds(a.high.0.max(b.high.0)),
+        };
+        one.zip(other).map(both).or(one).or(other)
+    }
 }
 
 /// The devices in a conversation.
@@ -40,7 +67,17 @@ pub struct Summary {
 }
 
 impl Device {
-    fn count(&mut self, turn: &Turn) {
+    fn count(&mut self, turn: &Turn, context: &Context) {
+        let answers = |previous: &Turn| {
+            previous.is_reply() != turn.is_reply() && previous.tech() == turn.tech() && !previous.is_damaged()
+        };
+        // Another tool's times may put a reply before its command, and a poll starts afresh.
+        let is_timed = context.previous.is_some_and(answers) && !turn.is_damaged() && !turn.is_poll_command();
+        let delay = turn.heard.delay.filter(|delay| is_timed && delay.0 > 0.0);
+        self.delays =
+            TimeRange::joined(self.delays, delay.map(|delay| TimeRange { low: delay, high: delay }));
+        self.seen =
+            TimeRange::joined(self.seen, Some(TimeRange { low: turn.heard.start, high: turn.heard.end }));
         if !self.techs.contains(&turn.tech()) {
             self.techs.push(turn.tech());
         }
@@ -53,6 +90,8 @@ impl Device {
             .extend(other.techs.into_iter().filter(|tech| !self.techs.contains(tech)).collect::<Vec<_>>());
         (self.frames, self.damaged) = (self.frames + other.frames, self.damaged + other.damaged);
         self.kind = self.kind.or(other.kind);
+        (self.seen, self.delays) =
+            (TimeRange::joined(self.seen, other.seen), TimeRange::joined(self.delays, other.delays));
     }
 }
 
@@ -113,18 +152,18 @@ impl DeviceTable {
             _ => {}
         }
         if !turn.is_reply() {
-            self.poller.count(turn);
+            self.poller.count(turn, context);
             return false;
         }
         let kind = kind(turn, context, self.sens_res);
         let Some(index) = self.current else {
-            self.pending.count(turn);
+            self.pending.count(turn, context);
             self.pending.kind = kind.map(|(kind, _)| kind).or(self.pending.kind);
             return false;
         };
         let device = &mut self.listeners[index];
         device.absorb(std::mem::take(&mut self.pending));
-        device.count(turn);
+        device.count(turn, context);
         device.kind = kind
             .filter(|&(_, is_precise)| is_precise || device.kind.is_none())
             .map(|(kind, _)| kind)
@@ -145,6 +184,10 @@ impl DeviceTable {
     /// The index of the listener that is being talked to, if its identifier has been heard.
     pub fn current(&self) -> Option<usize> {
         self.current
+    }
+
+    pub fn listeners(&self) -> &[Device] {
+        &self.listeners
     }
 
     pub fn summary(mut self) -> Summary {

@@ -1,6 +1,7 @@
 //! Which commands went unanswered, and which were a poller's next try.
 
 use super::record::Record;
+use super::role::POLLS;
 use super::turn::{Content, Turn};
 use crate::protocol::{iso_dep, msip, nfc_a, nfc_b, nfc_dep, nfc_f, nfc_v};
 use crate::{Frame, Seconds, Sender, Status};
@@ -12,19 +13,8 @@ const LONGEST_TIME: Seconds = Seconds(5.0);
 /// The most groups of records that wait behind a command.
 const MOST_HELD: usize = 1000;
 
-/// The commands of the families of tags that poll, or that are never answered.
-const NEED_NO_REPLY: &[&str] = &[
-    "INNOVATRON_APGEN",
-    "PICOPASS_ACTALL",
-    "PICOPASS_ACT",
-    "PICOPASS_DETECT",
-    "SRX_INITIATE",
-    "SRX_PCALL16",
-    "SRX_SLOT_MARKER",
-    "SRX_WRITE_BLOCK",
-    "SRX_RESET_TO_INVENTORY",
-    "SRX_COMPLETION",
-];
+/// The commands of the families of tags that are never answered.
+const NEED_NO_REPLY: [&str; 3] = ["SRX_WRITE_BLOCK", "SRX_RESET_TO_INVENTORY", "SRX_COMPLETION"];
 
 /// How long a reply to `turn` may take, if it calls for one. A poll does not, since there may be no listener.
 pub fn reply_time(turn: &Turn) -> Option<Seconds> {
@@ -49,7 +39,7 @@ pub fn reply_time(turn: &Turn) -> Option<Seconds> {
             !request.is_inventory() && request.command != nfc_v::STAY_QUIET && !waits_for_eof
         }
         Content::Msip(command) => command.code < msip::REPORT_ID,
-        Content::Family(..) => !NEED_NO_REPLY.contains(&turn.name()),
+        Content::Family(..) => !POLLS.contains(&turn.name()) && !NEED_NO_REPLY.contains(&turn.name()),
         // What a key has deciphered, and the second half of a command or of an authentication.
         _ => ["READ", "WRITE", "WRITE_DATA", "AUTH", "AUTH_READER_ANSWER", "COMPATIBILITY_WRITE_DATA"]
             .contains(&turn.name()),

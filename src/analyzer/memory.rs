@@ -19,7 +19,7 @@ pub struct TagMemory {
     reported: Option<Vec<u8>>,
     /// The offset of a Type 2 tag's selected sector.
     sector: usize,
-    /// Whether the last message that was reported came of a write, and the layout if more has been written since.
+    /// Whether the last message that was reported came of a write, and the layout if it has been accessed since.
     is_rewritten: bool,
     unreported: Option<Layout>,
     /// The last message of a tag that has been forgotten.
@@ -39,6 +39,7 @@ impl TagMemory {
 
     /// The message after a run of writes, which is reported once and not after each.
     pub fn finish(&mut self) -> Option<Message> {
+        self.is_rewritten = false;
         self.left.take().or_else(|| {
             let layout = self.unreported.take()?;
             self.news(layout)
@@ -140,8 +141,7 @@ impl TagMemory {
     fn report(&mut self, layout: Layout, by: &Message, sender: Sender) -> Option<Message> {
         let (start, frames) =
             self.accesses.take().map_or((by.start, 0), |earlier| (earlier.start, earlier.frames));
-        let is_rewriting = self.unreported.take().is_some();
-        let writer = if is_rewriting { Sender::Poller } else { sender };
+        let writer = if self.is_rewritten { Sender::Poller } else { sender };
         self.accesses = Some(Message {
             start,
             frames: frames + by.frames,
@@ -150,7 +150,7 @@ impl TagMemory {
             meaning: None,
             ..*by
         });
-        if self.is_rewritten && sender == Sender::Poller {
+        if self.is_rewritten {
             self.unreported = Some(layout);
             return None;
         }

@@ -13,6 +13,7 @@ mod keys;
 mod memory;
 mod record;
 mod redaction;
+mod role;
 mod rule;
 mod rules;
 mod transactions;
@@ -22,7 +23,7 @@ mod upper;
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-pub use devices::{Device, Summary};
+pub use devices::{Device, Summary, TimeRange};
 pub use dissectors::{Dissection, Dissector, FrameView};
 pub(crate) use exchanges::Unanswered;
 pub use keys::{Key, KeyChecks, KeyError, KeyFileError};
@@ -110,6 +111,18 @@ impl Analyzer {
         (messages.into_iter().map(Record::Message).collect(), summary)
     }
 
+    /// The listeners that have given an identifier so far, in order of appearance.
+    pub fn listeners(&self) -> &[Device] {
+        self.redaction.as_ref().map_or(&self.conversation, |redaction| &redaction.shown).listeners()
+    }
+
+    /// Leaves all that has come so far out of the summary and of the checks of the keys.
+    pub(crate) fn restart_summary(&mut self) {
+        self.conversation.restart_summary();
+        self.redaction.iter_mut().for_each(|redaction| redaction.shown.restart_summary());
+        self.keys.restart_checks();
+    }
+
     /// How long after its end the last frame may be answered, if it was a command that calls for a reply.
     pub(crate) fn reply_time(&self) -> Option<crate::Seconds> {
         exchanges::reply_time(self.conversation.previous()?)
@@ -127,7 +140,7 @@ impl Analyzer {
         let shown = match &mut self.redaction {
             Some(redaction) => {
                 let payload = self.conversation.transport.payload_so_far(&turn, &messages);
-                redaction.frame(&turn, &context, payload, keyed)
+                redaction.frame(&turn, &context, (&messages, payload), keyed)
             }
             None => {
                 let heard = Box::new(Reception { waveform, ..turn.heard.clone() });

@@ -38,6 +38,8 @@ pub struct Transaction {
     pub result: Option<String>,
     /// A payment card's decision, such as `go online`.
     pub decision: Option<String>,
+    /// Whether the last frame before any closing was a command that went unanswered, as when a card is taken away.
+    pub ends_unanswered: bool,
     /// How the poller left the listener, if that was heard.
     pub closing: Option<Closing>,
     /// How many times in a row it took place. The times then span them all.
@@ -85,6 +87,7 @@ impl Transaction {
             result,
             decision,
             closing,
+            ends_unanswered: false,
             count: 1,
         }
     }
@@ -150,6 +153,9 @@ impl Transactions {
         if takes_part || closing(turn).is_some() {
             open.end = turn.heard.end;
         }
+        if turn.is_reply() || reply_time(turn).is_some() && closing(turn).is_none() {
+            open.ends_unanswered = !turn.is_reply();
+        }
         // A listener that is only addressed may not be there.
         open.listener = open.listener.or(listener.filter(|_| turn.is_reply()));
         if is_application_command(turn) {
@@ -182,6 +188,7 @@ impl Transactions {
             }
             (_, Sender::Listener) => {
                 open.result = Some(meaning.map_or_else(|| "answered".to_owned(), describe::outcome));
+                text("application").into_iter().for_each(|application| open.enter(application));
                 open.decision = text("decision").map(str::to_owned).or(open.decision.take());
                 if std::mem::take(&mut self.is_selecting) && meaning.is_some_and(is_refusal) {
                     open.applications.pop();

@@ -2,6 +2,7 @@
 
 mod converted;
 mod csv;
+mod cut;
 mod datatype;
 mod error;
 mod format;
@@ -15,6 +16,7 @@ mod store;
 mod wav;
 mod writer;
 
+pub use cut::{Cut, CutError, cut};
 pub use error::CaptureError;
 pub use format::Format;
 pub(crate) use reader::About;

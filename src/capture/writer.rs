@@ -125,6 +125,20 @@ impl Writer {
         self.write(bytemuck::cast_slice(values.as_chunks::<2>().0))
     }
 
+    /// Appends samples as their values. An envelope keeps its sign, and in I/Q has a Q of zero.
+    pub(super) fn write_values(&mut self, values: &[f32], layout: Layout) -> Result<(), CaptureError> {
+        if layout != self.layout {
+            return self.write(&values.iter().map(|&value| Complex32::from(value)).collect::<Vec<_>>());
+        }
+        let mut bytes = Vec::new();
+        self.encoding.encode(values, &mut bytes);
+        self.append(&bytes)
+    }
+
+    pub(super) fn encoding(&self) -> Encoding {
+        self.encoding
+    }
+
     /// Notes that samples are missing here. SigMF records the fact; the other formats keep later
     /// times true by holding zeros in their place.
     pub fn skip(&mut self, skip: Skip) -> Result<(), CaptureError> {

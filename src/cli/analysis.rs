@@ -34,7 +34,7 @@ pub struct Options {
     keys: keys::Options,
 }
 
-fn parse_format(name: &str) -> Result<InputFormat, &'static str> {
+pub fn parse_format(name: &str) -> Result<InputFormat, &'static str> {
     name.parse().map_err(|_| {
         "unknown format; use cs8, cu8, cs16, cf32, rs8, ru8, rs16, rf32, wav, sigmf, csv, jsonl, pcap or pm3"
     })
@@ -42,6 +42,7 @@ fn parse_format(name: &str) -> Result<InputFormat, &'static str> {
 
 /// Returns the number of violations. One file that fails does not keep the others from being read.
 pub fn run(options: &Options, show: Show, requires_frames: bool) -> Result<usize, Failure> {
+    options.output.check()?;
     let keys = options.keys.read()?;
     options.files.iter().try_for_each(|path| keys::refuse_as_file(path))?;
     let (stop, is_one) = (stop_on_signal(Again::Quit), options.files.len() == 1);

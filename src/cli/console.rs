@@ -4,6 +4,7 @@ use std::io::{self, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use nfcscope::text::printable;
+use terminal_size::{Height, Width, terminal_size_of};
 
 /// Whether a status line is showing.
 static STATUS: AtomicBool = AtomicBool::new(false);
@@ -17,6 +18,27 @@ fn write(text: &str) {
 pub fn say(message: &str) {
     clear_status();
     write(&(printable(message) + "\n"));
+}
+
+/// Prints one item of a list. On a terminal it is broken between words, and goes on further in.
+pub fn say_wrapped(message: &str) {
+    let width = io::stderr().is_terminal().then(|| width(terminal_size_of(io::stderr()))).flatten();
+    let Some(width) = width else { return say(message) };
+    let options = textwrap::Options::new(width)
+        .subsequent_indent("      ")
+        .word_splitter(textwrap::WordSplitter::NoHyphenation);
+    textwrap::wrap(message, options).iter().for_each(|line| say(line));
+}
+
+/// The columns that standard output should keep to, if it is a terminal or `COLUMNS` is set.
+pub fn output_width() -> Option<usize> {
+    width(terminal_size_of(io::stdout()))
+}
+
+fn width(terminal: Option<(Width, Height)>) -> Option<usize> {
+    let given =
+        std::env::var("COLUMNS").ok().and_then(|columns| columns.parse().ok()).filter(|&columns| columns > 0);
+    given.or(terminal.map(|(Width(columns), _)| columns.into()))
 }
 
 pub fn warn(message: &str) {

@@ -5,9 +5,9 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anstream::{AutoStream, ColorChoice};
-use nfcscope::report::Format;
+use nfcscope::report::{Format, TableOptions};
 
-use super::{Failure, is_standard_stream, keep_input};
+use super::{Failure, console, is_standard_stream, keep_input};
 
 #[derive(clap::Args)]
 #[group(id = "destination-options")]
@@ -18,6 +18,12 @@ pub struct Options {
     /// Write to this file instead of standard output
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
+    /// Show repeated polling in the table as one line with a count [default: on a terminal]
+    #[arg(long, overrides_with = "no_fold")]
+    fold: bool,
+    /// Show every frame in the table
+    #[arg(long, overrides_with = "fold")]
+    no_fold: bool,
 }
 
 fn parse_format(name: &str) -> Result<Format, &'static str> {
@@ -52,6 +58,15 @@ impl Options {
             (None, format) => (Sink::Stream(Box::new(io::stdout())), format),
         };
         Ok((Batches { sink, batch: Vec::new() }, format))
+    }
+
+    /// How to draw the table, if that is what `format` is.
+    pub fn table(&self, format: Format) -> Option<TableOptions> {
+        let mut table = TableOptions::default();
+        table.colour = format == Format::ColouredText;
+        table.fold = self.fold || !self.no_fold && self.file().is_none() && io::stdout().is_terminal();
+        table.width = console::output_width().filter(|_| self.file().is_none());
+        matches!(format, Format::Text | Format::ColouredText).then_some(table)
     }
 
     pub fn format(&self) -> Result<Format, Failure> {

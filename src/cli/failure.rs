@@ -17,7 +17,7 @@ pub enum Failure {
     Usage(String),
     /// The work failed: exit status 1.
     Failed(String),
-    /// The work was done and found violations: exit status 3.
+    /// The work was done and found violations or differences: exit status 3.
     Violations,
     /// Whoever reads our output has seen enough, which is no error.
     PipeClosed,

@@ -5,7 +5,7 @@ use std::time::Duration;
 use nfcscope::analyzer::Rule;
 use nfcscope::{Filter, Seconds, Sender, Status, Tech};
 
-use super::parse_time;
+use super::{Failure, parse_time};
 
 #[derive(clap::Args)]
 #[group(id = "filter-options")]
@@ -23,9 +23,12 @@ pub struct Options {
     /// Nothing that ends before this time, such as 1.5 or 20ms
     #[arg(long, value_name = "SECONDS", value_parser = parse_time)]
     since: Option<Duration>,
-    /// Nothing that starts after this time
+    /// Nothing that starts after this time, and stop reading there
     #[arg(long, value_name = "SECONDS", value_parser = parse_time)]
     until: Option<Duration>,
+    /// No changes of field
+    #[arg(long)]
+    no_field: bool,
     /// No findings of these rules, such as guard-time,polling-order
     #[arg(long, value_name = "RULES", value_delimiter = ',', value_parser = parse_rule)]
     ignore: Vec<Rule>,
@@ -36,12 +39,27 @@ fn parse_rule(name: &str) -> Result<Rule, String> {
     name.parse().map_err(|_| format!("there is no such rule; use one of {}", names()))
 }
 
+/// Refuses a stretch of time that ends before it starts.
+pub fn check_order(since: Option<Duration>, until: Option<Duration>) -> Result<(), Failure> {
+    match since.zip(until).filter(|(since, until)| since > until) {
+        Some((since, until)) => Err(Failure::Usage(format!(
+            "--since {since:?} is after --until {until:?}; give the earlier time to --since"
+        ))),
+        None => Ok(()),
+    }
+}
+
 impl Options {
+    pub fn check(&self) -> Result<(), Failure> {
+        check_order(self.since, self.until)
+    }
+
     pub fn filter(&self) -> Filter {
         let mut filter = Filter::default();
         (filter.techs, filter.from, filter.statuses) = (self.tech.clone(), self.from, self.status.clone());
         [filter.since, filter.until] =
             [self.since, self.until].map(|time| Some(Seconds(time?.as_secs_f64())));
+        filter.hides_field = self.no_field;
         filter.ignored.clone_from(&self.ignore);
         filter
     }

@@ -6,9 +6,9 @@ use std::path::Path;
 
 use nfcscope::activity::Scenario;
 use nfcscope::capture::{CaptureError, Format, Hints, Reader};
-use nfcscope::pipeline::Ending;
+use nfcscope::pipeline::{DecoderBuilder, Ending, InputFormat};
 use nfcscope::text::decode_text;
-use nfcscope::{DecodeError, SampleRate};
+use nfcscope::{DecodeError, Decoder, SampleRate};
 
 use super::console::{say, warn};
 use super::{Failure, hints, is_standard_stream};
@@ -36,6 +36,26 @@ pub fn reopen(path: &Path, format: Option<Format>, rate: Option<SampleRate>) -> 
     let mut hints = Hints::default();
     (hints.format, hints.rate) = (format, rate);
     if is_standard_stream(path) { Reader::new(io::stdin(), hints) } else { Reader::open(path, hints) }
+}
+
+/// Opens one of several files. A `format` and a `rate` are used only if it does not say its own.
+pub fn open_with_fallback(
+    path: &Path,
+    builder: impl Fn() -> DecoderBuilder,
+    format: Option<InputFormat>,
+    rate: Option<SampleRate>,
+) -> Result<Decoder, DecodeError> {
+    // What was read from a pipe cannot be read again.
+    if !path.is_file() {
+        return builder().format(format).rate(rate).open(path);
+    }
+    match builder().open(path) {
+        Err(DecodeError::Capture(CaptureError::UnknownFormat)) => {
+            builder().format(format).rate(rate).open(path)
+        }
+        Err(DecodeError::Capture(CaptureError::MissingRate)) => builder().rate(rate).open(path),
+        opened => opened,
+    }
 }
 
 pub fn scenario(path: &Path) -> Result<Scenario, Failure> {

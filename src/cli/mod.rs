@@ -4,9 +4,11 @@ mod analysis;
 mod capture;
 mod check;
 mod console;
+mod cut;
 mod decode;
 mod destination;
 mod devices;
+mod diff;
 mod failure;
 mod filter;
 mod hints;
@@ -44,7 +46,7 @@ use nfcscope::text::parse_time;
   nfcscope synth REQA --rate 10M -o poll.wav
   nfcscope decode --help
 
-The exit status is 0 when done, 1 on failure, 2 for wrong usage and 3 if check finds violations.")]
+The exit status is 0 when done, 1 on failure, 2 for wrong usage and 3 if check finds violations or diff differences.")]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -58,6 +60,10 @@ enum Command {
     Check(check::Options),
     /// Show frames from a radio as they happen
     Sniff(sniff::Options),
+    /// Say where two conversations part, and how their timing differs
+    Diff(diff::Options),
+    /// Write a stretch of a capture's samples as a new capture
+    Cut(cut::Options),
     /// List radios, and how each reaches 13.56 MHz
     Devices(devices::Options),
     /// Show where the carrier is, how strong it is, and what to change
@@ -81,6 +87,8 @@ pub fn run() -> ExitCode {
         Ok(Command::Decode(options)) => decode::run(&options),
         Ok(Command::Check(options)) => check::run(&options),
         Ok(Command::Sniff(options)) => sniff::run(&options),
+        Ok(Command::Diff(options)) => diff::run(&options),
+        Ok(Command::Cut(options)) => cut::run(&options),
         Ok(Command::Devices(options)) => devices::run(&options),
         Ok(Command::Spectrum(options)) => spectrum::run(&options),
         Ok(Command::Synth(options)) => synth::run(&options),

@@ -46,6 +46,11 @@ pub struct Output<'a> {
 }
 
 impl Options {
+    /// Finds the mistakes in the options that need no file to show.
+    pub fn check(&self) -> Result<(), Failure> {
+        self.filter.check()
+    }
+
     pub fn filter(&self) -> Filter {
         self.filter.filter()
     }
@@ -80,7 +85,10 @@ impl Options {
         several: bool,
     ) -> Result<Output<'_>, Failure> {
         let (sink, format) = self.destination.open(in_use, several)?;
-        let mut writer = Writer::new(sink, format, title).map_err(|error| self.destination.failure(error))?;
+        let mut writer = match self.destination.table(format) {
+            Some(table) => Writer::table(sink, table),
+            None => Writer::new(sink, format, title).map_err(|error| self.destination.failure(error))?,
+        };
         // Wireshark waits for the header.
         writer.flush().map_err(|error| self.destination.failure(error))?;
         Ok(Output { options: self, show: self.widened(show), writer, devices: Summary::default() })

@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use nfcscope::analyzer::Device;
 use nfcscope::diagnose::Diagnosis;
 use nfcscope::pipeline::{Conclusion, Recorded, Recording, Trigger, TriggerCondition};
 use nfcscope::radio::{Direction, GainControl};
@@ -12,6 +13,9 @@ use nfcscope::{DecodeError, Decoder};
 use super::console::{say, show_status, warn};
 use super::output::Show;
 use super::{Again, Failure, count, input, keys, output, parse_time, stop_on_signal, tuning};
+
+/// The latest listeners that the status line names.
+const MOST_CARDS: usize = 3;
 
 #[derive(clap::Args)]
 #[command(after_help = "Ctrl-C ends the run and leaves every output complete.
@@ -94,6 +98,7 @@ impl Options {
 }
 
 pub fn run(options: &Options) -> Result<(), Failure> {
+    options.output.check()?;
     let (trigger, keys) = (options.trigger()?, options.keys.read()?);
     let recording = options.record.as_ref().map(|path| {
         let mut recording = Recording::new(path);
@@ -172,11 +177,23 @@ fn status(decoder: &Decoder, has_trigger: bool) {
         format!("carrier {:.0} dBFS, {:.0} dB over noise", carrier.level_dbfs, carrier.cnr_db)
     });
     let (seconds, clipping) = (progress.reached.0, 100.0 * diagnosis.latest_clipping);
-    let events = has_trigger.then(|| format!(" | {}", count(progress.trigger_events, "trigger event")));
-    show_status(&format!(
-        "{seconds:.0} s | {carrier} | clipping {clipping:.1} % | {} | {} lost{}",
-        count(counts.frames(), "frame"),
-        counts.lost_samples,
-        events.unwrap_or_default()
-    ));
+    let seen = |device: &Device| Some((device.seen?.high.0, device.identifiers.first()?.1.clone()));
+    let mut cards: Vec<(f64, String)> = decoder.listeners().iter().filter_map(seen).collect();
+    cards.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let cards =
+        cards.iter().take(MOST_CARDS).map(|(time, identifier)| format!("{identifier} at {time:.1} s"));
+    // A narrow terminal cuts the line, so what is zero goes last.
+    let faults = [
+        (clipping >= 0.05, format!("clipping {clipping:.1} %")),
+        (counts.lost_samples > 0, format!("{} lost", counts.lost_samples)),
+    ];
+    let faults = |are_there| {
+        faults.iter().filter(move |(is_there, _)| *is_there == are_there).map(|(_, text)| text.clone())
+    };
+    let events = has_trigger.then(|| count(progress.trigger_events, "trigger event"));
+    let parts =
+        [format!("{seconds:.0} s"), carrier].into_iter().chain(faults(true)).chain(events).chain(cards);
+    show_status(
+        &parts.chain([count(counts.frames(), "frame")]).chain(faults(false)).collect::<Vec<_>>().join(" | "),
+    );
 }

@@ -4,7 +4,7 @@ use nfcscope::analyzer::Summary;
 use nfcscope::pipeline::{Conclusion, Counts, ShapeRange};
 use nfcscope::report::{describe_devices, describe_transactions};
 
-use super::console::{say, warn};
+use super::console::{say, say_wrapped, warn};
 use super::hints::Hinted;
 use super::output::Show;
 use super::{count, keys};
@@ -42,7 +42,7 @@ pub fn print(
             if counts.retries == 1 { "1 retry".to_owned() } else { format!("{} retries", counts.retries) };
         say(&format!("  {} unanswered, as far as was heard; {retries}", count(counts.unanswered, "command")));
     }
-    describe_devices(devices).iter().for_each(|line| say(&format!("  {line}")));
+    describe_devices(devices).iter().for_each(|line| say_wrapped(&format!("  {line}")));
     print_transactions(devices);
     if let Some(checks) = key_checks {
         keys::sum_up(*checks, counts.deciphered);
@@ -51,7 +51,7 @@ pub fn print(
         print_shapes(counts.shapes.clone());
     }
     interferers.for_each(|interferer| say(&format!("interferer: {interferer}")));
-    advice.iter().for_each(|advice| say(&format!("hint: {}", advice.hinted())));
+    advice.iter().for_each(|advice| say_wrapped(&format!("hint: {}", advice.hinted())));
     if show != Show::Conversation {
         print_verdict(counts, rules);
     }
@@ -59,7 +59,7 @@ pub fn print(
 
 fn print_transactions(summary: &Summary) {
     let lines = describe_transactions(summary);
-    lines.iter().take(MOST_TRANSACTIONS).for_each(|line| say(&format!("  transaction {line}")));
+    lines.iter().take(MOST_TRANSACTIONS).for_each(|line| say_wrapped(&format!("  transaction {line}")));
     if let more @ 1.. = lines.len().saturating_sub(MOST_TRANSACTIONS) + summary.further_transactions {
         say(&format!("  and {}", count(more, "more transaction")));
     }

@@ -112,6 +112,19 @@ pub enum Event {
 }
 
 impl Event {
+    /// Its start and its end.
+    pub(crate) fn span(&self) -> [Seconds; 2] {
+        match self {
+            Self::Frame(Reception { start, end, .. })
+            | Self::Gap(Gap { start, end, .. })
+            | Self::Gain(GainStep { start, end, .. }) => [*start, *end],
+            Self::Field(change) => [change.at; 2],
+            Self::Overview(outline) => {
+                [outline.start, Seconds(outline.start.0 + outline.step.0 * outline.ranges.len() as f64)]
+            }
+        }
+    }
+
     pub(crate) fn delay(&mut self, by: Seconds) {
         match self {
             Self::Frame(heard) => {

@@ -15,6 +15,8 @@ pub struct Reception {
     pub start: Seconds,
     /// The last modulation edge, from the first sample.
     pub end: Seconds,
+    /// From the end of the frame before, as the analyzer found it. `None` for the first frame, and after a gap.
+    pub delay: Option<Seconds>,
     /// The outcome of the frame's checks.
     pub status: Status,
     /// The parity bit after each whole byte of an NFC-A frame, as it was received. `None` if they are not known, or if the
@@ -58,6 +60,7 @@ impl Reception {
             end,
             status,
             parity: None,
+            delay: None,
             plain: None,
             guess: None,
             redacted: Vec::new(),

@@ -15,9 +15,9 @@ pub struct Conclusion {
     pub error: Option<DecodeError>,
     /// The records that passed the filter, counted.
     pub counts: Counts,
-    /// Who took part, whatever the filter.
+    /// Who took part in the filter's time, whatever else it asks.
     pub devices: Summary,
-    /// How the authentications compare with the [keys](super::DecoderBuilder::keys), whatever the filter, if any were given.
+    /// How the authentications compare with the [keys](super::DecoderBuilder::keys) in that time, if any were given.
     pub key_checks: Option<KeyChecks>,
     /// What the samples were like, unless the input held frames.
     pub signal: Option<Signal>,
@@ -33,7 +33,7 @@ pub struct Conclusion {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Ending {
-    /// It was read to its end, or for the duration or the number of trigger events that was asked.
+    /// It was read to its end, to the end of the filter's time, or for the duration or the number of trigger events that was asked.
     Complete,
     /// The file ends inside a sample or a record, or sooner than its header says.
     CutShort,

@@ -6,7 +6,7 @@ use std::vec::IntoIter;
 
 use super::worker::{Job, Received, Samples, Update, Worker};
 use super::{Conclusion, Counts, DecodeError, DecoderBuilder, Ending, Filter};
-use crate::analyzer::{Analyzer, KeyChecks, Record, Summary, Unanswered};
+use crate::analyzer::{Analyzer, Device, KeyChecks, Record, Summary, Unanswered};
 use crate::diagnose::{Advice, Diagnosis};
 use crate::radio::{Direction, Radio, Settings};
 use crate::stream::Stop;
@@ -15,6 +15,8 @@ use crate::{Event, Seconds};
 
 /// A trace's events that are analysed at a time.
 const BATCH: usize = 256;
+/// A frame is reported when it has ended. 8 kB take this long at NFC-V's high rate.
+const LONGEST_FRAME: Seconds = Seconds(2.5);
 
 /// The records of a file, a stream of samples or a live radio, as `nfcscope decode` and `nfcscope sniff` give them.
 ///
@@ -34,6 +36,9 @@ pub struct Decoder {
     analyzer: Analyzer,
     unanswered: Unanswered,
     filter: Filter,
+    /// Whether the events have reached the filter's time, and whether the input was stopped at its end.
+    has_begun: bool,
+    has_passed_the_end: bool,
     wants_findings: bool,
     stop: Stop,
     /// Records that the iterator has yet to yield.
@@ -100,6 +105,8 @@ impl Decoder {
             analyzer,
             unanswered,
             filter,
+            has_begun: false,
+            has_passed_the_end: false,
             wants_findings,
             stop,
             ready,
@@ -126,6 +133,11 @@ impl Decoder {
         &self.progress
     }
 
+    /// The listeners that have given an identifier so far, with when each was seen.
+    pub fn listeners(&self) -> &[Device] {
+        self.analyzer.listeners()
+    }
+
     /// The records so far, counted.
     pub fn counts(&self) -> &Counts {
         &self.counts
@@ -144,9 +156,9 @@ impl Decoder {
         }
         let mut groups = Vec::new();
         if let Some(events) = self.next_events() {
-            for event in events {
-                let group = self.analyzer.process(event);
-                self.unanswered.push(group, self.analyzer.reply_time(), &mut groups);
+            events.into_iter().for_each(|event| self.analyse(event, &mut groups));
+            if self.filter.is_after(Seconds(self.progress.reached.0 - LONGEST_FRAME.0)) {
+                self.pass_the_end(&mut groups);
             }
             // A file's next frame is never far off, and its records must not depend on when progress is told.
             if self.progress.total.is_none() {
@@ -222,7 +234,13 @@ impl Decoder {
     fn end(&mut self) -> Option<Vec<Record>> {
         let (outcome, received) = match self.take_stage() {
             Stage::Running(worker) => {
-                let (outcome, received) = worker.join();
+                let (mut outcome, mut received) = worker.join();
+                if let Some(until) = self.filter.until.filter(|&until| until < received.duration) {
+                    received.duration = until;
+                }
+                if self.has_passed_the_end {
+                    outcome = outcome.map(|_| Ending::Complete);
+                }
                 self.progress.reached = received.duration;
                 (outcome, Some(Box::new(received)))
             }
@@ -235,6 +253,9 @@ impl Decoder {
                 return None;
             }
         };
+        if !self.has_begun {
+            self.analyzer.restart_summary();
+        }
         self.key_checks = self.analyzer.key_checks();
         let (incomplete, devices) = std::mem::take(&mut self.analyzer).finish();
         self.stage = Stage::Ended(*outcome.as_ref().unwrap_or(&Ending::Failed), devices, received);
@@ -242,18 +263,37 @@ impl Decoder {
         Some(incomplete)
     }
 
-    /// The records that follow from an event stand or fall with it.
-    fn select(&mut self, mut group: Vec<Record>) -> Option<Vec<Record>> {
-        self.filter.accepts(group.first()?).then(|| {
-            group.retain(|record| match record {
-                Record::Finding(finding) => {
-                    self.wants_findings && !self.filter.ignored.contains(&finding.kind)
-                }
-                _ => true,
-            });
-            group.iter().for_each(|record| self.counts.add(record));
-            group
-        })
+    fn analyse(&mut self, event: Event, groups: &mut Vec<Vec<Record>>) {
+        // An overview runs ahead of the other events.
+        let ([start, end], is_in_order) = (event.span(), !matches!(event, Event::Overview(_)));
+        if self.filter.is_after(start) {
+            if is_in_order {
+                self.pass_the_end(groups);
+            }
+            return;
+        }
+        if !self.has_begun && is_in_order && !self.filter.is_before(end) {
+            self.has_begun = true;
+            self.analyzer.restart_summary();
+        }
+        let group = self.analyzer.process(event);
+        self.unanswered.push(group, self.analyzer.reply_time(), groups);
+    }
+
+    /// Stops reading samples, since the filter wants none of the rest. Another tool's times may go back.
+    fn pass_the_end(&mut self, groups: &mut Vec<Vec<Record>>) {
+        self.unanswered.finish(false, groups);
+        if matches!(self.stage, Stage::Running(_)) && !self.stop.is_requested() {
+            self.has_passed_the_end = true;
+            self.stop.request();
+        }
+    }
+
+    fn select(&mut self, group: Vec<Record>) -> Option<Vec<Record>> {
+        let mut group = self.filter.select(group);
+        group.retain(|record| self.wants_findings || !matches!(record, Record::Finding(_)));
+        group.iter().for_each(|record| self.counts.add(record));
+        (!group.is_empty()).then_some(group)
     }
 }
 

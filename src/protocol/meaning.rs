@@ -21,7 +21,23 @@ pub struct Meaning {
     pub is_retry: bool,
     /// In a word or two, the message that a transport's frame completes.
     pub(crate) payload: Option<String>,
+    pub(crate) role: Role,
     pub(crate) reserved: Vec<Reserved>,
+}
+
+/// What a frame does in a conversation, for the views that leave routine out.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// A command that looks for listeners.
+    Poll,
+    /// A command that only asks whether the listener is still there.
+    Presence,
+    /// A command that pollers repeat for as long as a listener is there, such as its selection.
+    Routine,
+    /// Part of a transport's message, or the acknowledgement of a part.
+    Carrier,
+    #[default]
+    Other,
 }
 
 /// A field that holds a value which its standard reserves.
@@ -37,8 +53,8 @@ pub(crate) struct Reserved {
 impl Meaning {
     /// A meaning with this name and no fields yet.
     pub fn new(name: &'static str) -> Self {
-        let (iso_name, fields, is_unanswered, is_retry, payload, reserved) = Default::default();
-        Self { name, iso_name, fields, is_unanswered, is_retry, payload, reserved }
+        let (iso_name, fields, is_unanswered, is_retry, payload, role, reserved) = Default::default();
+        Self { name, iso_name, fields, is_unanswered, is_retry, payload, role, reserved }
     }
 
     /// Adds the ISO name.

@@ -37,6 +37,7 @@ pub use activation::{nfc_a, nfc_b, nfc_f, nfc_v};
 pub use applications::{apdu, ndef, snep};
 pub(crate) use applications::{cards, secure_messaging, tlv};
 pub use cursor::Cursor;
+pub(crate) use meaning::Role;
 pub use meaning::{Fields, Meaning};
 pub use tags::type2;
 pub(crate) use tags::{desfire, native, picopass, srx, tag, type1};

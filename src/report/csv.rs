@@ -9,10 +9,10 @@ use crate::analyzer::describe;
 use crate::text::printable;
 use crate::trace::{Encoder, jsonl};
 
-/// All but the last are keys of the jsonl records.
-const COLUMNS: [&str; 13] = [
+/// All but `details` are keys of the jsonl records.
+const COLUMNS: [&str; 14] = [
     "type", "start_s", "end_s", "tech", "from", "kbps", "data", "bits", "status", "errors", "snr_db", "name",
-    "details",
+    "details", "delay_us",
 ];
 
 #[derive(Default)]

@@ -8,6 +8,8 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::str::FromStr;
 
+pub use table::TableOptions;
+
 use crate::UnknownWord;
 pub use crate::analyzer::describe::{describe_devices, describe_transactions, fields as describe_fields};
 use crate::analyzer::{Record, Summary};
@@ -76,9 +78,10 @@ impl<W: Write> Writer<W> {
     /// Writes the format's header, if it has one that comes before any record. `title` names the capture on an HTML page.
     pub fn new(sink: W, format: Format, title: &str) -> io::Result<Self> {
         let encoder: Box<dyn Encoder> = match format {
-            Format::Text | Format::ColouredText => {
-                Box::new(table::Table::new(format == Format::ColouredText))
-            }
+            Format::Text | Format::ColouredText => Box::new(table::Table::new(TableOptions {
+                colour: format == Format::ColouredText,
+                ..TableOptions::default()
+            })),
             Format::Jsonl => Box::new(jsonl::Lines::default()),
             Format::Csv => Box::new(csv::Rows::default()),
             Format::Pcapng => Box::new(pcap::Packets::new()?),
@@ -88,6 +91,12 @@ impl<W: Write> Writer<W> {
         let mut writer = Self { sink, encoder, bytes: Vec::new() };
         writer.write(&[])?;
         Ok(writer)
+    }
+
+    /// Writes a table that is drawn as `options` say. One that folds holds repeats back until something new comes, or
+    /// until [`end_file`](Self::end_file).
+    pub fn table(sink: W, options: TableOptions) -> Self {
+        Self { sink, encoder: Box::new(table::Table::new(options)), bytes: Vec::new() }
     }
 
     /// Writes records in order. Give a frame's messages and findings in the same call as the frame, since pcapng puts

@@ -156,3 +156,22 @@ fn a_redacted_file_reads_back_as_redacted() {
         );
     }
 }
+
+#[test]
+fn a_card_that_is_taken_away_is_told_from_one_that_is_deselected() {
+    let told = transactions(&format!("{SELECT} {RATS} A:0200B0000002 A<029000 A:B3 A:B3 A:C2"));
+    assert_eq!(
+        told,
+        ["NFCID1 01020304: 1 command, READ_BINARY: 9000 success; then no reply heard; deselected"]
+    );
+}
+
+#[test]
+fn a_tag_that_is_read_back_after_each_write_is_shown_at_the_end() {
+    let write = |letter: char| format!("A:A206656E{0:02X}FE A<0A/4 A:3A0606 A<656E{0:02X}FE", letter as u8);
+    let writes = ['b', 'c', 'd', 'e'].map(write).join(" ");
+    let run = decoded(&format!("A:3A0406 A<000308D101045402656E61FE {writes} REQA"));
+    let texts =
+        run.records("message").into_iter().map(|message| message["fields"]["records"][0]["text"].clone());
+    assert_eq!(texts.collect::<Vec<_>>(), ["a", "b", "e"]);
+}

@@ -1,7 +1,9 @@
 //! The `nfcscope` binary, as a user runs it.
 
+mod cut;
 mod decode;
 mod detector;
+mod diff;
 mod errors;
 mod formats;
 mod gain;
@@ -15,5 +17,6 @@ mod saved;
 mod session;
 mod spectrum;
 mod synth;
+mod table;
 mod threads;
 mod tuning;

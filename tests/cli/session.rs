@@ -58,7 +58,7 @@ impl Folder {
     pub fn program(&self, name: &str) -> Command {
         let mut command = Command::new(name);
         command.current_dir(self.place.path()).env_remove("NO_COLOR").env_remove("CLICOLOR_FORCE");
-        command.envs(self.environment.iter().cloned());
+        command.env_remove("COLUMNS").envs(self.environment.iter().cloned());
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }

@@ -230,6 +230,24 @@ fn what_the_payment_directory_lists_is_a_payment() {
 }
 
 #[test]
+fn a_payment_is_read_from_the_card_s_side_alone() {
+    let mut payloads = payloads(VISA);
+    payloads.iter_mut().step_by(2).for_each(Vec::clear);
+    let found = analyse(&payloads);
+    has(&found[1], json!({"application": "Visa"}));
+    has(object(&found[3]["tlv"], "57"), json!({"name": "Track 2 Equivalent Data", "personal": true}));
+    has(&found[3], json!({"decision": "go online"}));
+}
+
+#[test]
+fn mastercard_s_own_commands_are_named() {
+    let found =
+        heard("00A40400 07 A0000000041010 00, 9000, 80EA0000 04 01020304 00, , 802A8E80 04 00000099 00");
+    has(&found[2], json!({"name": "EXCHANGE_RELAY_RESISTANCE_DATA"}));
+    has(&found[4], json!({"name": "COMPUTE_CRYPTOGRAPHIC_CHECKSUM"}));
+}
+
+#[test]
 fn a_payment_is_recognised_when_its_select_was_missed() {
     let found = heard("80A80000 02 8300 00, 800A 1C00 08010300 10010100 9000");
     has(&object(&found[1]["format_1"], "94")["meaning"][0], json!({"sfi": 1, "last_record": 3}));

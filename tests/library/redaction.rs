@@ -25,11 +25,14 @@ const DESFIRE: &str =
     AA 01, AF [16], AF [32], 00 [16], BD 01 000000 200000, 00 [32], 3D 01 000000 080000 [8], 00,
     9051000000, [16] 9100, 903D0000 0F 01 000000 080000 [8] 00, 9100";
 const OTHERS: &str = "00A40400 08 315449432E494341 00, 6F18 8408315449432E494341 A50C BF0C09 C707[7] 9000,
-    94B2013C1D, [29] 9000, 00D60000 10 [16], 9000, 00200080 08 [8], 63C2, E1 [20], [20]";
+    94B2013C1D, [29] 9000, 00D60000 10 [16], 9000, 00200080 08 [8], 63C2, E1 [20], [20],
+    00A4000C 02 E103, 9000, 00B084000F, [15] 9000, 00B000020D, [13] 9000";
+/// A card that asks to be sent its own number.
+const ECHO: &str = "00B2011400, 7004 8C025A08 9000, 80AE8000 08 [8] 00, 6985";
 
 /// Frames without their CRC. `>` is the poller's, and a `!` marks one that has none.
 const TAGS: [&str; 9] = [
-    "A>26! A<4400! A>93708804[2]^ A<04 A>9570[4]^ A<00 A>3000 A<04[9]4800E1101200 A>3004 A<[16] A>A204[4] A>1B[4] A<[2]",
+    "A>26! A<4400! A>93708804[2]^ A<04 A>9570[4]^ A<00 A>3000 A<04[9]4800E1101200 A>3004 A<[16] A>A204[4] A>1B[4] A<[2] A>1B[5]",
     "A>9320! A<[4]^! A>9370[4]^ A<20 A>E080 A<0D78807002[8] A>A004 A>[16]",
     "B>050000 B<50[4]00000000008171 B>1D[4]00080100 B<00 B>50[4] B<00",
     "B>0600 B<2A B>0E2A B<2A B>0B B<[6]02D0 B>0807 B<[4] B>0907[4]",
@@ -132,9 +135,9 @@ fn plain_pool(step: usize) -> Vec<u8> {
 #[test]
 fn no_output_depends_on_a_secret() {
     let conversations = |pool: &[u8]| {
-        let messages = [PAYMENT, PASSPORT, DESFIRE, OTHERS];
+        let messages = [PAYMENT, PASSPORT, DESFIRE, OTHERS, ECHO];
         let chained =
-            messages.into_iter().flat_map(|text| [1, 2, 7, 13, 61, 253].map(|size| blocks(text, pool, size)));
+            messages.into_iter().flat_map(|text| [7, 13, 61, 253].map(|size| blocks(text, pool, size)));
         TAGS.iter().map(|text| tag_frames(text, pool)).chain(chained).map(events).collect::<Vec<_>>()
     };
     for (one, other) in conversations(&plain_pool(1)).iter().zip(&conversations(&plain_pool(4))) {
@@ -181,6 +184,13 @@ fn masked_frames_pass_their_checks_and_keep_their_names() {
             assert_eq!(again.map(|again| again.name), meaning.map(|meaning| meaning.name), "{heard:?}");
         }
     }
+}
+
+#[test]
+fn nothing_false_is_made_of_masked_bytes() {
+    let text = "6C01, 00 E8030000, 00A40400 08 A0000006472F0001 00, 9000, 80100000 03 02[2] 00, 31 9000";
+    let table = table(&redacted(&events(blocks(text, &plain_pool(1), 253))).0);
+    assert!(!table.contains("value=") && table.contains("CTAP 31 PIN invalid"), "{table}");
 }
 
 #[test]

@@ -46,6 +46,13 @@ const ENCIPHERED: &str = "AA00, AF B969FDFE56FD91FC9DE6F6F213B8FD1E,
     AF, 00 226985846DC5AF886F8DA86869DFA7C03F762655D397A11E64CB1CCCDAA92F43,
     DC02 122C98152246236BD67578FE33048571, 00 BC09E7DF9BFA2FEB";
 
+/// The poller's block if `index` is even, and otherwise the listener's.
+fn event(index: usize, block: &[u8]) -> Event {
+    let (sender, start) = ([Sender::Poller, Sender::Listener][index % 2], index as f64 * 0.03);
+    let frame = Frame::new(Tech::A, sender, BitRate::Kbps212, Tech::A.with_crc(sender, block));
+    Event::Frame(Reception::new(frame, Seconds(start), Seconds(start + 0.029), Status::Ok))
+}
+
 /// The fields of each payload's frame with its `plain`, or null if it was missed.
 fn analyse(payloads: &[Vec<u8>], keys: &[&str], is_redacted: bool) -> (Vec<Value>, KeyChecks) {
     let mut analyzer = Analyzer::default();
@@ -54,10 +61,7 @@ fn analyse(payloads: &[Vec<u8>], keys: &[&str], is_redacted: bool) -> (Vec<Value
         analyzer.redact();
     }
     let read = |(index, payload): (usize, &Vec<u8>)| {
-        let sender = [Sender::Poller, Sender::Listener][index % 2];
-        let block = Tech::A.with_crc(sender, &[&[0x02 | (index / 2 % 2) as u8], &payload[..]].concat());
-        let (frame, start) = (Frame::new(Tech::A, sender, BitRate::Kbps212, block), index as f64 * 0.03);
-        let event = Event::Frame(Reception::new(frame, Seconds(start), Seconds(start + 0.029), Status::Ok));
+        let event = event(index, &[&[0x02 | (index / 2 % 2) as u8], &payload[..]].concat());
         match (!payload.is_empty()).then(|| analyzer.process(event).remove(0)) {
             Some(Record::Frame(heard, Some(meaning))) => {
                 meaning.with("plain", heard.plain.map(hex::encode_upper)).fields.into()
@@ -135,6 +139,26 @@ fn redaction_masks_what_was_deciphered() {
     let found = analyse(&payloads(ENCIPHERED), &[ZEROS], true).0;
     has(&found[5], json!({"plain": "00000000000000", "uid": null}));
     has(&found[11], json!({"mac_check": "right"}));
+}
+
+/// Its last frame is then as long as a MIFARE Classic command, whose `plain` stays.
+#[test]
+fn redaction_masks_a_message_whose_last_frame_has_one_byte() {
+    let mut analyzer = Analyzer::default();
+    analyzer.add_key(ZEROS.parse().unwrap());
+    analyzer.redact();
+    let messages = payloads(NON_FIRST);
+    let (last, write) = messages[4].split_last().unwrap();
+    let blocks = messages[..4].iter().zip([2, 2, 3, 3]).map(|(message, pcb)| [&[pcb], &message[..]].concat());
+    let plain = blocks.chain([[&[0x12], write].concat(), vec![0xA2], vec![0x03, *last]]).enumerate().map(
+        |(index, block)| {
+            let Record::Frame(heard, _) = analyzer.process(event(index, &block)).remove(0) else {
+                unreachable!()
+            };
+            heard.plain
+        },
+    );
+    assert_eq!(plain.last().unwrap(), Some(vec![0; 10]));
 }
 
 proptest! {

@@ -4,7 +4,7 @@ use super::dissector::{Dissection, FrameView, Phase};
 use super::{Dissectors, TABLE};
 use crate::analyzer::turn::{Content, Turn};
 use crate::protocol::{nfc_a, picopass};
-use crate::{Fault, Frame, Reception, Status, Tech};
+use crate::{Coding, Fault, Frame, Reception, Status, Tech};
 
 const CRC_LEN: usize = 2;
 
@@ -27,12 +27,17 @@ impl Dissectors {
             let found = self.all[added..].iter_mut().find_map(|dissector| dissector.frame(&view));
             found.filter(|found| is_likely(found, &view))
         };
-        Some(mended(&turn.heard).into_iter().find_map(read)?.meaning.name)
+        // Only its CRC would have shown that a reply is a Type 1 tag's.
+        let asked = command
+            .map(|command| command.heard.frame.coding)
+            .filter(|&coding| coding == Coding::Type1 && turn.is_reply());
+        let frame = Frame { coding: asked.unwrap_or(turn.heard.frame.coding), ..turn.heard.frame.clone() };
+        Some(mended(&frame, &turn.heard.status).into_iter().find_map(read)?.meaning.name)
     }
 }
 
 /// The frame as it is if it needs no CRC; with a right one for its last bytes; and with one added, as if it was cut short.
-fn mended(Reception { frame, status, .. }: &Reception) -> Vec<Frame> {
+fn mended(frame: &Frame, status: &Status) -> Vec<Frame> {
     let with = |data: Vec<u8>| Frame { bits: 8 * data.len(), data, ..frame.clone() };
     let needs_crc = frame.tech != Tech::A || status.faults().contains(&Fault::Crc);
     let mut frames = Vec::from_iter((!needs_crc).then(|| frame.clone()));

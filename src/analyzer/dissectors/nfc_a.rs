@@ -18,7 +18,12 @@ impl Dissector for NfcA {
         let FrameView { heard, phase, .. } = *view;
         match (view.bytes_in(Tech::A), heard.frame.sender) {
             _ if heard.frame.coding == Coding::Type1 => None,
-            (Some(bytes), Sender::Poller) => command(heard, bytes, phase),
+            (Some(bytes), Sender::Poller) => {
+                let lacks_iso_dep = self
+                    .selected
+                    .is_some_and(|(answer, _)| answer.is_complete() && !answer.supports_iso_dep());
+                command(heard, bytes, phase, lacks_iso_dep && phase != Phase::IsoDep)
+            }
             (Some(bytes), Sender::Listener) => self.reply(heard, bytes, view.asked(), phase),
             (None, _) => collided(heard.status.faults(), view.asked()).filter(|_| heard.layer == Layer::Air),
         }
@@ -107,7 +112,8 @@ impl NfcA {
     }
 }
 
-fn command(heard: &Reception, bytes: &[u8], phase: Phase) -> Option<Dissection> {
+/// `lacks_iso_dep` says that the selected listener takes no blocks.
+fn command(heard: &Reception, bytes: &[u8], phase: Phase, lacks_iso_dep: bool) -> Option<Dissection> {
     if heard.frame.bits == 7 {
         return read(bytes, Content::A);
     }
@@ -115,7 +121,10 @@ fn command(heard: &Reception, bytes: &[u8], phase: Phase) -> Option<Dissection> 
     // A listener that has not been activated takes no blocks, unless the activation was missed. One that was activated
     // earlier may be deselected at any time.
     let is_deselect = matches!(bytes, [0xC2] | [0xCA, _]);
-    let block = || iso_dep_block(bytes).filter(|_| phase != Phase::Polling || bytes.len() > 4 || is_deselect);
+    let block = || {
+        iso_dep_block(bytes)
+            .filter(|_| is_deselect || !lacks_iso_dep && (phase != Phase::Polling || bytes.len() > 4))
+    };
     let (first, second) = if in_iso_dep {
         (block(), read(bytes, Content::Type2))
     } else {

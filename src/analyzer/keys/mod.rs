@@ -39,6 +39,10 @@ impl KeyRing {
         (!self.keys.is_empty()).then_some(self.checks)
     }
 
+    pub fn restart_checks(&mut self) {
+        self.checks = KeyChecks::default();
+    }
+
     /// Fills in the frame's `plain`, and returns the meaning that the keys give it.
     pub fn frame(&mut self, heard: &mut Reception) -> Option<Meaning> {
         if self.keys.is_empty() || heard.frame.tech != Tech::A || heard.layer != Layer::Air {

@@ -7,9 +7,11 @@ use crate::analyzer::turn::{Context, Turn};
 use crate::protocol::apdu::{Command, READ_BINARY, READ_RECORD, SELECT};
 use crate::protocol::desfire::{self, Part};
 use crate::protocol::tag::CAPABILITY_CONTAINER;
-use crate::protocol::{Message, native};
+use crate::protocol::{Message, cards, native};
 
+const U2F_AUTHENTICATE: u8 = 0x02;
 const NFCCTAP_MSG: u8 = 0x10;
+const NFCCTAP_GETRESPONSE: u8 = 0x11;
 const MANAGE_SECURITY_ENVIRONMENT: u8 = 0x22;
 const GENERAL_AUTHENTICATE: u8 = 0x86;
 const GET_PROCESSING_OPTIONS: u8 = 0xA8;
@@ -17,7 +19,6 @@ const GENERATE_AC: u8 = 0xAE;
 const GET_DATA: u8 = 0xCA;
 /// CLA, INS, P1 and P2.
 const HEADER_LEN: usize = 4;
-const CAPABILITY_CONTAINER_LEN: usize = 15;
 
 /// The command that awaits its response, and what came before that.
 #[derive(Debug, Default)]
@@ -28,6 +29,8 @@ pub struct Apdus {
     part: Option<Part>,
     next_part: Option<Part>,
     reads_capabilities: bool,
+    /// Whether a payment card has asked to be sent its own number, or the like.
+    asks_for_personal: bool,
     /// The number of the poller's last block.
     number: Option<u8>,
     /// Whether the last command may be only the end of one, whose start was missed.
@@ -90,6 +93,9 @@ impl Apdus {
         match (apdu.cla, apdu.ins, apdu.parameters) {
             _ if apdu.is_wrapped() => mask.keep(..start + desfire::public_len(apdu.ins)),
             _ if apdu.is_protected() => objects::mask(start, Some(end), mask),
+            (0x80, GET_PROCESSING_OPTIONS | GENERATE_AC, _) if self.asks_for_personal => {
+                objects::mask(start, Some(end), mask)
+            }
             // The terminal's own data for a payment, and the choice of an application, a file or a kind of PACE.
             (0x80, GET_PROCESSING_OPTIONS | GENERATE_AC, _)
             | (_, SELECT, _)
@@ -118,14 +124,18 @@ impl Apdus {
             _ => (None, 0..bytes.len()),
         };
         self.next_part = self.part.zip(status).and_then(|(part, status)| part.next(status));
+        self.asks_for_personal |= cards::asks_for_personal(&bytes[data.clone()]);
+        let offset = self.asked.as_ref().filter(|asked| asked.sfi().is_none()).and_then(Command::offset);
         match (self.asked.as_ref().map(|asked| asked.ins), &bytes[data.clone()]) {
             _ if is_whole && self.part.is_some_and(|part| part.has_public_response(data.len())) => {
                 mask.keep(data)
             }
             _ if self.is_native || self.part.is_some() => {}
-            (Some(READ_BINARY), _) if self.reads_capabilities && data.len() <= CAPABILITY_CONTAINER_LEN => {
+            (Some(READ_BINARY), read) if self.reads_capabilities && is_capability_container(offset, read) => {
                 mask.keep(data)
             }
+            // A FIDO status, or whether the user was present.
+            (Some(NFCCTAP_MSG | NFCCTAP_GETRESPONSE | U2F_AUTHENTICATE), [_, ..]) => mask.keep(..1),
             // Format 1: the AIP and the AFL, or the CID and the ATC before a cryptogram.
             (Some(ins @ (GET_PROCESSING_OPTIONS | GENERATE_AC)), [0x80, len, rest @ ..])
                 if !is_whole || usize::from(*len) == rest.len() =>
@@ -154,4 +164,16 @@ fn completed(start: &[u8]) -> Option<Command> {
     let mut bytes = start.to_vec();
     bytes.resize(len.max(start.len()), 0);
     Command::parse(&bytes).ok()
+}
+
+/// Whether bytes that were read at `offset` have the form of one. The SELECT of another file may have been missed.
+fn is_capability_container(offset: Option<u16>, read: &[u8]) -> bool {
+    match (offset, read) {
+        (Some(0), [0, _]) => true,
+        // Its version, two lengths, and the tag and length of the NDEF file's control TLV.
+        (Some(0), [0, _, rest @ ..]) | (Some(2), rest) => {
+            matches!(rest, [0x10 | 0x20 | 0x30, _, _, _, _, 4 | 6, len @ (6 | 8), tlv @ ..] if tlv.len() <= usize::from(*len))
+        }
+        _ => false,
+    }
 }

@@ -11,11 +11,12 @@ mod objects;
 mod pseudonyms;
 
 use mask::Mask;
+use serde_json::Value;
 
 use super::conversation::Conversation;
 use super::record::{Evidence, Finding, Message, Record};
-use super::turn::{Context, Turn};
-use crate::protocol::{Meaning, picopass};
+use super::turn::{Content, Context, Turn};
+use crate::protocol::{Fields, Meaning, picopass};
 use crate::{Frame, Reception, Sender, Status, Tech};
 
 /// The fields that a key gives a frame, and that say nothing of the card.
@@ -33,12 +34,12 @@ pub struct Redaction {
 
 impl Redaction {
     /// A frame's record and messages, masked. Its name and its marks are the true frame's.
-    /// `payload` is the message that it belongs to, up to its own end.
+    /// `messages` are those that it completes, and `payload` is the one that it belongs to, up to its own end.
     pub fn frame(
         &mut self,
         turn: &Turn,
         context: &Context,
-        payload: Option<&Message>,
+        (messages, payload): (&[Message], Option<&Message>),
         mut keyed: Option<Meaning>,
     ) -> (Record, Vec<Message>) {
         let heard = &turn.heard;
@@ -47,16 +48,37 @@ impl Redaction {
         self.masker.mask(turn, context, payload, &mut mask);
         let masked = if mask.keeps_all() { heard.clone() } else { masked(heard, &mask, seal) };
         keyed.iter_mut().for_each(|keyed| keyed.fields.retain(|key, _| KEYED_FIELDS.contains(&key.as_str())));
-        let (shown, messages) = self.shown.read(Reception { plain: masked_plain(heard), ..masked }, keyed);
+        let (shown, mut shown_messages) =
+            self.shown.read(Reception { plain: masked_plain(heard), ..masked }, keyed);
         let meaning = turn.meaning.clone().map(|meaning| {
             let same = shown.meaning.clone().filter(|shown| shown.name == meaning.name);
             let Meaning { fields, payload, reserved, .. } = same.unwrap_or(Meaning::new(meaning.name));
-            Meaning { fields, payload, reserved, ..meaning }
+            Meaning { fields: without_false(fields, &meaning.fields), payload, reserved, ..meaning }
         });
+        for shown in &mut shown_messages {
+            let truth = messages
+                .iter()
+                .find(|message| message.protocol == shown.protocol)
+                .and_then(|message| message.meaning.as_ref());
+            shown.meaning =
+                shown.meaning.take().zip(truth).filter(|(shown, truth)| shown.name == truth.name).map(
+                    |(shown, truth)| Meaning { fields: without_false(shown.fields, &truth.fields), ..shown },
+                );
+        }
         let record = Record::Frame(Box::new(shown.heard.clone()), meaning);
         self.shown.remember(shown);
-        (record, messages)
+        (record, shown_messages)
     }
+}
+
+/// Zeros in hex are plainly masked. A number, a flag or a word that they give would pass for the truth.
+fn without_false(mut shown: Fields, truth: &Fields) -> Fields {
+    shown.retain(|key, value| match value {
+        Value::String(text) if text.bytes().all(|digit| digit.is_ascii_hexdigit()) => true,
+        Value::Array(items) if items.iter().all(Value::is_object) => true,
+        _ => truth.get(key) == Some(value),
+    });
+    shown
 }
 
 /// Gives a frame's bytes their check bytes.
@@ -64,19 +86,20 @@ type Seal = fn(&Frame, &[u8]) -> Vec<u8>;
 
 /// A frame's bytes without the CRC, and how to add that again. The true one would give masked bytes away.
 fn unseal(turn: &Turn) -> (Vec<u8>, Seal) {
-    let seals: [Seal; 2] = [
-        |frame, body| frame.crc_tech().with_crc(frame.sender, body),
-        |frame, body| [body, &picopass::crc(frame.sender, body)].concat(),
-    ];
     let frame = &turn.heard.frame;
-    let body = match frame.tech {
-        Tech::Msip => frame.without_crc().into_owned(),
-        _ => frame.data[..frame.data.len().saturating_sub(2)].to_vec(),
+    let (body, seal): (_, Seal) = match turn.content {
+        Content::Family(..) if frame.tech == Tech::V => {
+            (frame.data[..frame.data.len().saturating_sub(2)].to_vec(), |frame, body| {
+                [body, &picopass::crc(frame.sender, body)].concat()
+            })
+        }
+        _ => (frame.without_crc().into_owned(), |frame, body| frame.crc_tech().with_crc(frame.sender, body)),
     };
     let has_crc = turn.heard.status == Status::Ok && !body.is_empty() && !frames::is_anticollision(turn);
-    match seals.into_iter().find(|seal| has_crc && seal(frame, &body) == frame.data) {
-        Some(seal) => (body, seal),
-        None => (frame.data.clone(), |_, body| body.to_vec()),
+    if has_crc && seal(frame, &body) == frame.data {
+        (body, seal)
+    } else {
+        (frame.data.clone(), |_, body| body.to_vec())
     }
 }
 
@@ -100,16 +123,19 @@ fn masked(heard: &Reception, mask: &Mask, seal: Seal) -> Reception {
     Reception { frame: Frame { data, ..heard.frame.clone() }, redacted, parity, ..heard.clone() }
 }
 
-/// Of what a key has deciphered, commands and acknowledgements stay.
+/// Of what a key has deciphered, MIFARE Classic's commands and acknowledgements stay.
 fn masked_plain(heard: &Reception) -> Option<Vec<u8>> {
     let plain = heard.plain.as_ref()?;
     let is_protocol =
         matches!((heard.frame.sender, heard.frame.bits), (Sender::Poller, 32) | (Sender::Listener, 4));
-    Some(if is_protocol { plain.clone() } else { vec![0; plain.len()] })
+    Some(if is_protocol && heard.status == Status::Encrypted { plain.clone() } else { vec![0; plain.len()] })
 }
 
-/// Masks the identifiers that a finding quotes.
+/// Masks the identifiers that a finding quotes, and their check bytes.
 pub fn mask_finding(finding: &mut Finding) {
+    if finding.subject.contains("BCC") {
+        finding.evidence = Evidence::Text { measured: "XX".to_owned(), allowed: "another value".to_owned() };
+    }
     let mask = |text: &mut String| {
         let masked = |part: &str| {
             let digits = part.trim_end_matches(|c: char| !c.is_ascii_hexdigit());

@@ -35,7 +35,7 @@ impl Card {
                 self.desfire_response(response.meaning_after(code), part, response.status, &response.data)
             }),
             (Sender::Listener, None) => apdu::Response::parse(&message.data).ok().map(|response| {
-                let Some(command) = asked else { return response.meaning() };
+                let Some(command) = asked else { return self.selection.unprompted(&response) };
                 if response.succeeded() {
                     ndef = self.access(&command, &response, &message, memory);
                 }

@@ -1,6 +1,6 @@
 //! Follows which application is selected on a card, and has it read the APDUs.
 
-use crate::protocol::apdu::{Command, Response, SELECT};
+use crate::protocol::apdu::{Command, READ_RECORD, Response, SELECT};
 use crate::protocol::cards::{self, Application, Context};
 use crate::protocol::{Meaning, Message as _, secure_messaging, tlv};
 
@@ -9,6 +9,9 @@ const LONGEST_OBJECT: usize = 255;
 const MOST_ENTRIES: usize = 16;
 /// The tag of an AID in a directory.
 const AID: u32 = 0x4F;
+/// That of the AID in the answer to its SELECT.
+const DF_NAME: u32 = 0x84;
+const GET_PROCESSING_OPTIONS: u8 = 0xA8;
 
 #[derive(Debug, Default)]
 pub struct Selection {
@@ -74,6 +77,21 @@ impl Selection {
             self.current = before;
         }
         meaning
+    }
+
+    /// Reads a response whose command was missed. Its template says what that was, and an FCI names its application.
+    pub fn unprompted(&mut self, response: &Response) -> Meaning {
+        let aid = tlv::find(&response.data, DF_NAME).filter(|aid| aid.len() <= LONGEST_OBJECT);
+        let (ins, parameters, data) = match (response.data.first(), aid) {
+            (Some(0x6F), Some(aid)) => (SELECT, [4, 0], aid.to_vec()),
+            (Some(0x70), _) => (READ_RECORD, [0; 2], Vec::new()),
+            (Some(0x77), _) => (GET_PROCESSING_OPTIONS, [0; 2], Vec::new()),
+            _ => return response.meaning(),
+        };
+        let command = Command { cla: 0, ins, parameters, data, le: None, extended: false };
+        let application =
+            (ins == SELECT).then(|| self.command(&command).fields.remove("application")).flatten();
+        self.response(&command, response).with("application", application)
     }
 
     fn learn(&mut self, application: &'static Application, data: &[u8]) {

@@ -132,6 +132,7 @@ fn frame(heard: &Reception, meaning: Option<&Meaning>) -> Value {
         ("type", "frame".into()),
         ("start_s", time(*start).into()),
         ("end_s", time(*end).into()),
+        ("delay_us", heard.delay.map(|delay| (delay.0 * 1e7).round() / 10.0).into()),
         ("tech", frame.tech.to_string().into()),
         ("from", frame.sender.to_string().into()),
         ("kbps", frame.rate.kbps().into()),

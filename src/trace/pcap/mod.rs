@@ -77,7 +77,8 @@ impl Packets {
         let mut object = jsonl::object(record).unwrap_or_default();
         object.as_object_mut().into_iter().for_each(|keys| {
             keys.retain(|key, value| {
-                !["name", "guess", "retry", "unanswered", "fields", "shape"].contains(&key.as_str())
+                !["delay_us", "name", "guess", "retry", "unanswered", "fields", "shape"]
+                    .contains(&key.as_str())
                     && value.as_str().is_none_or(|text| text.len() < LONGEST_COMMENT - 1000)
             })
         });

@@ -9,6 +9,8 @@ mod vas;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+pub use emv::asks_for_personal;
+
 use crate::protocol::Meaning;
 use crate::protocol::apdu::{Command, Response};
 

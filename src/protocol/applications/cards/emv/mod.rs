@@ -6,7 +6,7 @@ mod tags;
 
 use serde_json::Value;
 
-use super::{Application, Context};
+use super::{Application, Context, renamed};
 use crate::protocol::Meaning;
 use crate::protocol::apdu::{Command, READ_RECORD, Response, SELECT};
 use crate::protocol::tlv::{self, Object};
@@ -39,6 +39,14 @@ const GET_DATA: u8 = 0xCA;
 const OPTIONS_FORMAT_1: (&[u8], &[u8]) = (b"\x82\x02", b"\x94");
 const CRYPTOGRAM_FORMAT_1: (&[u8], &[u8]) = (b"\x9F\x27\x01\x9F\x36\x02\x9F\x26\x08", b"\x9F\x10");
 
+/// Whether `data` has a list that asks the terminal for an object which identifies the card or its holder.
+pub fn asks_for_personal(data: &[u8]) -> bool {
+    let lists =
+        tlv::leaves(data).into_iter().filter(|object| [PDOL, CDOL1, CDOL2].contains(&object.number()));
+    let mut entries = lists.filter_map(|list| dol::entries(list.value)).flatten();
+    entries.any(|(tag, _)| tags::PERSONAL.contains(&Object { tag, value: &[] }.number()))
+}
+
 /// The value of the command template, tag 83.
 fn pdol_data(command: &Command) -> Option<&[u8]> {
     sole_object(&command.data, 0x83)
@@ -65,6 +73,10 @@ fn command(meaning: Meaning, command: &Command, context: &Context) -> Meaning {
                 .flag("cda", control & 0x10 != 0);
             with_list(meaning, list, &command.data, context)
         }
+        (0x80, 0x2A) if command.parameters == [0x8E, 0x80] => {
+            renamed(meaning, "COMPUTE_CRYPTOGRAPHIC_CHECKSUM", "EMV")
+        }
+        (0x80, 0xEA) => renamed(meaning, "EXCHANGE_RELAY_RESISTANCE_DATA", "EMV"),
         (0x80, GET_DATA) => {
             meaning.with("object", tags::name(u16::from_be_bytes(command.parameters).into(), context))
         }

@@ -16,7 +16,7 @@ const VISA: &[u8] = b"\xA0\x00\x00\x00\x03";
 const MASTERCARD: &[u8] = b"\xA0\x00\x00\x00\x04";
 
 /// The tags that identify a card or its holder, in any kernel. An issuer's own tags may do so too.
-const PERSONAL: &[u32] = &[
+pub const PERSONAL: &[u32] = &[
     // The card number, and the track data that repeat it.
     0x5A, 0x56, 0x57, 0x9F6B, 0x9F1F, 0x9F20,
     // The holder's name, and the reference that joins an account's cards and phones.
