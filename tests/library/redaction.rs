@@ -203,6 +203,21 @@ fn cards_are_still_told_apart() {
     assert!(output.contains("NFCID1 00000002, probably MIFARE Classic 1K: 2 frames"), "{output}");
 }
 
+#[test]
+fn bytes_that_only_look_like_a_crc_are_masked_with_the_rest() {
+    let sealed = |tech: Tech, sender, bytes: &[u8]| {
+        Frame::new(tech, sender, tech.base_rate(), tech.with_crc(sender, bytes))
+    };
+    let mut cut_short = sealed(Tech::A, Sender::Poller, &[0x02, 0x41, 0x42, 0x43, 0x44, 0x45]);
+    cut_short.bits -= 4;
+    let activation =
+        [sealed(Tech::A, Sender::Poller, &[0xE0, 0x80]), sealed(Tech::A, Sender::Listener, &[0x01])];
+    let picopass = Frame::new(Tech::V, Sender::Poller, Tech::V.base_rate(), vec![0x0A]);
+    let (records, output) = redacted(&events(activation.into_iter().chain([cut_short, picopass]).collect()));
+    assert_eq!(records.iter().filter(|record| matches!(record, Record::Frame(..))).count(), 4);
+    assert!(!String::from_utf8_lossy(&output).contains("42434445"));
+}
+
 proptest! {
     #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 

@@ -95,7 +95,9 @@ fn unseal(turn: &Turn) -> (Vec<u8>, Seal) {
         }
         _ => (frame.without_crc().into_owned(), |frame, body| frame.crc_tech().with_crc(frame.sender, body)),
     };
-    let has_crc = turn.heard.status == Status::Ok && !body.is_empty() && !frames::is_anticollision(turn);
+    // The dissectors take a frame with part of a byte as it is, whatever it ends in.
+    let is_whole = turn.heard.status == Status::Ok && frame.bits == 8 * frame.data.len();
+    let has_crc = is_whole && !body.is_empty() && !frames::is_anticollision(turn);
     if has_crc && seal(frame, &body) == frame.data {
         (body, seal)
     } else {
