@@ -25,7 +25,8 @@
 //! | Set a radio up, transmit or poll | [`radio`] |
 //! | Learn why nothing was heard | [`diagnose`] |
 //!
-//! The default feature `cli` builds the command, and a library user can turn it off. The feature `radio` links SoapySDR.
+//! The default feature `cli` builds the command, and a library user can turn it off. The feature `radio` links SoapySDR,
+//! and `view` adds the module of that name, which serves the viewer.
 
 pub mod activity;
 pub mod analyzer;
@@ -41,6 +42,8 @@ pub mod report;
 mod stream;
 pub mod text;
 pub mod trace;
+#[cfg(feature = "view")]
+pub mod view;
 
 pub use analyzer::Record;
 pub use frame::{

@@ -30,6 +30,7 @@ pub use keys::{Key, KeyChecks, KeyError, KeyFileError};
 pub(crate) use record::rounded;
 pub use record::{Evidence, Finding, Message, Record, Severity};
 pub use rule::Rule;
+pub(crate) use rules::shape_limits;
 pub use transactions::{Closing, Transaction};
 pub use turn::Turn;
 

@@ -3,8 +3,9 @@
 use std::ops::Range;
 use std::path::Path;
 
+use super::copier::Copier;
 use super::{Block, CaptureError, Description, Format, Reader, Writer};
-use crate::{Encoding, GainNotice, Layout, Seconds, Skip};
+use crate::{Layout, Seconds};
 
 /// What [`cut`] wrote.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -66,14 +67,13 @@ pub fn cut(
         }
     };
     let writer = Writer::create(path, format, &description).map_err(CutError::Write)?;
-    let mut copy =
-        Copier { writer, encoding, layout, position: 0, skip: None, gain: None, clipped_values: 0 };
+    let mut copy = Copier::new(writer, encoding, layout);
     let mut kind = Block::Samples;
     while kind != Block::End {
         copy.take(kind, &block).map_err(CutError::Write)?;
         kind = stretch.read(&mut block).map_err(CutError::Read)?.1;
     }
-    copy.note_gain().map_err(CutError::Write)?;
+    copy.take(Block::End, &[]).map_err(CutError::Write)?;
     Ok(Cut {
         start: rate.duration_of(start),
         duration: rate.duration_of(copy.position),
@@ -84,7 +84,7 @@ pub fn cut(
 }
 
 /// The blocks of a capture that lie in a stretch of time.
-pub(crate) struct Stretch {
+struct Stretch {
     reader: Reader,
     /// The index of the reader's next sample, and those that are wanted. They count skipped samples too.
     position: u64,
@@ -92,7 +92,7 @@ pub(crate) struct Stretch {
 }
 
 impl Stretch {
-    pub fn new(reader: Reader, times: Range<Seconds>) -> Result<Self, CaptureError> {
+    fn new(reader: Reader, times: Range<Seconds>) -> Result<Self, CaptureError> {
         let index = |time: Seconds| (time.0 * reader.rate().hz() - 1e-6).ceil() as u64;
         let wanted = index(times.start)..index(times.end).max(index(times.start));
         let Some((file, len)) = reader.seekable().and_then(|file| file.samples.map(|len| (file, len))) else {
@@ -103,7 +103,7 @@ impl Stretch {
     }
 
     /// As [`Reader::read`], with the index at which the block starts.
-    pub fn read(&mut self, block: &mut Vec<u8>) -> Result<(u64, Block), CaptureError> {
+    fn read(&mut self, block: &mut Vec<u8>) -> Result<(u64, Block), CaptureError> {
         let size = self.reader.encoding().size() * self.reader.layout().channels();
         while self.position < self.wanted.end {
             let (from, kind) = (self.position, self.reader.read(block)?);
@@ -123,50 +123,5 @@ impl Stretch {
             }
         }
         Ok((self.position, Block::End))
-    }
-}
-
-struct Copier {
-    writer: Writer,
-    /// Of the blocks that it takes.
-    encoding: Encoding,
-    layout: Layout,
-    position: u64,
-    /// A gap, which is left out if no samples follow it.
-    skip: Option<Skip>,
-    /// A step of gain and where it may start. It can be noted once its samples are written.
-    gain: Option<(u64, GainNotice)>,
-    clipped_values: u64,
-}
-
-impl Copier {
-    fn take(&mut self, kind: Block, block: &[u8]) -> Result<(), CaptureError> {
-        if kind != Block::Samples {
-            self.note_gain()?;
-        }
-        if let Some(skip) = self.skip.take() {
-            self.position += skip.samples();
-            self.writer.skip(skip)?;
-        }
-        match kind {
-            Block::Samples => {
-                let mut values = Vec::new();
-                self.encoding.decode(block, &mut values);
-                self.position += (values.len() / self.layout.channels()) as u64;
-                let clips = self.writer.encoding() != Encoding::F32;
-                self.clipped_values +=
-                    values.iter().filter(|value| clips && value.abs() > 1.0).count() as u64;
-                self.writer.write_values(&values, self.layout)?;
-            }
-            Block::Skip(skip) => self.skip = Some(skip),
-            Block::Gain(notice) => self.gain = Some((self.position, notice)),
-            Block::End => {}
-        }
-        Ok(())
-    }
-
-    fn note_gain(&mut self) -> Result<(), CaptureError> {
-        let Some((start, GainNotice { change_db, within })) = self.gain.take() else { return Ok(()) };
-        self.writer.annotate_gain(start..start.saturating_add(within), change_db)
     }
 }

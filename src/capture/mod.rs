@@ -1,6 +1,7 @@
 //! Sample files in and out: WAV, SigMF and raw samples, an oscilloscope's CSV and a Proxmark3's waveform.
 
 mod converted;
+pub(crate) mod copier;
 mod csv;
 mod cut;
 mod datatype;
@@ -11,6 +12,8 @@ mod open;
 pub(crate) mod pm3;
 mod reader;
 mod real;
+#[cfg(feature = "view")]
+pub(crate) mod seeker;
 mod sigmf;
 mod store;
 mod wav;

@@ -24,6 +24,8 @@ pub struct Opened {
     pub samples: Option<u64>,
     /// The file and the offset at which exactly that many follow one another.
     pub place: Option<(PathBuf, u64)>,
+    /// The same file and offset, even if there are breaks between them.
+    pub origin: Option<(PathBuf, u64)>,
     pub is_cut_short: bool,
     /// Whether real samples may be RF, and not an envelope.
     pub may_be_rf: bool,
@@ -43,6 +45,7 @@ impl Opened {
             breaks,
             samples: None,
             place: None,
+            origin: None,
             is_cut_short: false,
             may_be_rf: true,
             remarks,
@@ -56,6 +59,7 @@ impl Opened {
         self.is_cut_short = bytes % self.datatype.size() as u64 > 0
             || matches!(self.extent, Extent::Bytes(claimed) if claimed > stored);
         self.samples = Some(bytes / self.datatype.size() as u64);
+        self.origin = Some((path.to_owned(), offset));
         self.place = self.breaks.is_empty().then(|| (path.to_owned(), offset));
         self
     }

@@ -101,7 +101,8 @@ impl<'a> Job<'a> {
         input::note(path, decoder.remarks());
 
         let (output, started) = (self.output(path)?, Instant::now());
-        let written = output.write_all(&mut decoder, |decoder| progress::show(decoder.progress(), started));
+        let written =
+            output.write_all(&mut decoder, None, |decoder| progress::show(decoder.progress(), started));
         written.inspect_err(|_| stop.request())?;
         let conclusion = decoder.finish();
         output.sum_up(&conclusion)?;

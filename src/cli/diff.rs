@@ -15,7 +15,7 @@ use super::console::{self, clear_status, warn};
 use super::{Failure, analysis, input, is_standard_stream, keys, progress};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-pub enum Ignorable {
+enum Ignorable {
     /// Devices' identifiers, and a payment card's number, dates and holder
     Identifiers,
     /// Challenges, counters, cryptograms and ciphertext
@@ -23,7 +23,7 @@ pub enum Ignorable {
 }
 
 /// What `--ignore` lists.
-pub fn ignored(list: &[Ignorable]) -> Ignored {
+fn ignored(list: &[Ignorable]) -> Ignored {
     let mut ignored = Ignored::default();
     [ignored.identifiers, ignored.nonces] =
         [Ignorable::Identifiers, Ignorable::Nonces].map(|kind| list.contains(&kind));
@@ -101,7 +101,8 @@ impl Options {
         let opened = if is_standard_stream(path) {
             builder().format(self.input_format).rate(self.rate).read(io::stdin())
         } else {
-            input::open_with_fallback(path, builder, self.input_format, self.rate)
+            input::open_with_fallback(path, builder, (self.input_format, self.rate))
+                .map(|(decoder, _)| decoder)
         };
         let mut decoder = opened.map_err(|error| Failure::of_decoding(input::name(path), error))?;
         input::note(path, decoder.remarks());

@@ -38,22 +38,24 @@ pub fn reopen(path: &Path, format: Option<Format>, rate: Option<SampleRate>) -> 
     if is_standard_stream(path) { Reader::new(io::stdin(), hints) } else { Reader::open(path, hints) }
 }
 
-/// Opens one of several files. A `format` and a `rate` are used only if it does not say its own.
+/// A format and a rate that the command line gives.
+pub type Given = (Option<InputFormat>, Option<SampleRate>);
+
+/// Opens one of several files, and returns what it took of `given`: only what it does not say itself.
 pub fn open_with_fallback(
     path: &Path,
     builder: impl Fn() -> DecoderBuilder,
-    format: Option<InputFormat>,
-    rate: Option<SampleRate>,
-) -> Result<Decoder, DecodeError> {
+    given: Given,
+) -> Result<(Decoder, Given), DecodeError> {
+    let open =
+        |taken: Given| builder().format(taken.0).rate(taken.1).open(path).map(|decoder| (decoder, taken));
     // What was read from a pipe cannot be read again.
-    if !path.is_file() {
-        return builder().format(format).rate(rate).open(path);
+    if path.exists() && !path.is_file() {
+        return open(given);
     }
-    match builder().open(path) {
-        Err(DecodeError::Capture(CaptureError::UnknownFormat)) => {
-            builder().format(format).rate(rate).open(path)
-        }
-        Err(DecodeError::Capture(CaptureError::MissingRate)) => builder().rate(rate).open(path),
+    match open((None, None)) {
+        Err(DecodeError::Capture(CaptureError::UnknownFormat)) => open(given),
+        Err(DecodeError::Capture(CaptureError::MissingRate)) => open((None, given.1)),
         opened => opened,
     }
 }

@@ -28,6 +28,7 @@ mod synth;
 mod test_frames;
 mod transmit;
 mod tuning;
+mod view;
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -42,6 +43,7 @@ use nfcscope::text::parse_time;
 #[command(version, about, max_term_width = 110)]
 #[command(after_help = "Examples:
   nfcscope decode recording.wav
+  nfcscope view recording.wav
   nfcscope sniff --device driver=hackrf
   nfcscope synth REQA --rate 10M -o poll.wav
   nfcscope decode --help
@@ -60,6 +62,8 @@ enum Command {
     Check(check::Options),
     /// Show frames from a radio as they happen
     Sniff(sniff::Options),
+    /// Show recordings or traces in the browser
+    View(view::Options),
     /// Say where two conversations part, and how their timing differs
     Diff(diff::Options),
     /// Write a stretch of a capture's samples as a new capture
@@ -87,6 +91,7 @@ pub fn run() -> ExitCode {
         Ok(Command::Decode(options)) => decode::run(&options),
         Ok(Command::Check(options)) => check::run(&options),
         Ok(Command::Sniff(options)) => sniff::run(&options),
+        Ok(Command::View(options)) => view::run(&options),
         Ok(Command::Diff(options)) => diff::run(&options),
         Ok(Command::Cut(options)) => cut::run(&options),
         Ok(Command::Devices(options)) => devices::run(&options),

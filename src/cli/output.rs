@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use nfcscope::analyzer::{Rule, Summary};
 use nfcscope::pipeline::{Conclusion, DecoderBuilder};
 use nfcscope::report::{Format, Writer};
+use nfcscope::view::Feed;
 use nfcscope::{Decoder, Filter, Hertz, Record};
 
 use super::console::{clear_status, say};
@@ -96,13 +97,15 @@ impl Options {
 }
 
 impl Output<'_> {
-    /// Writes all of a decoder's records as they come, and calls `show_status` after each batch.
+    /// Writes all of a decoder's records as they come, gives them to any viewer, and calls `show_status` after each batch.
     pub fn write_all(
         &mut self,
         decoder: &mut Decoder,
+        feed: Option<&Feed>,
         mut show_status: impl FnMut(&Decoder),
     ) -> Result<(), Failure> {
         while let Some(groups) = decoder.next_batch() {
+            feed.iter().for_each(|feed| feed.push(&groups, decoder));
             clear_status();
             self.write(groups).map_err(|error| self.options.destination.failure(error))?;
             show_status(decoder);
@@ -113,7 +116,11 @@ impl Output<'_> {
 
     fn write(&mut self, groups: Vec<Vec<Record>>) -> std::io::Result<()> {
         for mut group in groups {
-            group.retain(|record| matches!(record, Record::Finding(_)) || self.show != Show::Findings);
+            // A viewer gets findings even if this output shows none.
+            group.retain(|record| {
+                self.show
+                    != if matches!(record, Record::Finding(_)) { Show::Conversation } else { Show::Findings }
+            });
             self.writer.write(&group)?;
         }
         self.writer.flush()

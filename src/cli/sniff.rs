@@ -1,7 +1,7 @@
 //! `nfcscope sniff`
 
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use nfcscope::analyzer::Device;
@@ -12,7 +12,7 @@ use nfcscope::{DecodeError, Decoder};
 
 use super::console::{say, show_status, warn};
 use super::output::Show;
-use super::{Again, Failure, count, input, keys, output, parse_time, stop_on_signal, tuning};
+use super::{Again, Failure, count, input, keys, output, parse_time, stop_on_signal, tuning, view};
 
 /// The latest listeners that the status line names.
 const MOST_CARDS: usize = 3;
@@ -22,6 +22,7 @@ const MOST_CARDS: usize = 3;
 
 Examples:
   nfcscope sniff --device driver=hackrf
+  nfcscope sniff --view
   nfcscope sniff --device driver=airspy --upconverter 120M --bias-tee -o frames.jsonl
   nfcscope sniff --format pcapng | wireshark -k -i -
   nfcscope sniff --duration 600 --record door.sigmf-meta --activity-only
@@ -55,6 +56,11 @@ pub struct Options {
     /// Show check's findings among the frames
     #[arg(long)]
     findings: bool,
+    /// Show them in the browser too, with a waterfall, meters and the radio's gain
+    #[arg(long)]
+    view: bool,
+    #[command(flatten)]
+    server: view::Server,
     #[command(flatten)]
     output: output::Options,
     #[command(flatten)]
@@ -99,6 +105,12 @@ impl Options {
 
 pub fn run(options: &Options) -> Result<(), Failure> {
     options.output.check()?;
+    if options.server.is_asked_for() && !options.view {
+        return Err(Failure::Usage("--no-open and --port are for the viewer; add --view".into()));
+    }
+    let viewer = options.view.then(|| options.server.bind()).transpose()?;
+    let feed =
+        viewer.as_ref().map(|viewer| viewer.add("live")).transpose().map_err(view::no_temporary_file)?;
     let (trigger, keys) = (options.trigger()?, options.keys.read()?);
     let recording = options.record.as_ref().map(|path| {
         let mut recording = Recording::new(path);
@@ -113,6 +125,11 @@ pub fn run(options: &Options) -> Result<(), Failure> {
 
     let show = if options.findings { Show::Both } else { Show::Conversation };
     let builder = options.output.decoder(show).keys(keys).duration(options.duration).stop(&stop);
+    let folder = (!options.output.redact).then_some(Path::new("."));
+    let builder = match &feed {
+        Some(feed) => feed.show_radio(builder.findings(true), &setup, folder),
+        None => builder,
+    };
     let started = match (&recording, &trigger) {
         (Some(recording), _) => builder.record(radio, &setup, recording),
         (None, Some(trigger)) => builder.radio_until(radio, &setup, trigger),
@@ -134,8 +151,12 @@ pub fn run(options: &Options) -> Result<(), Failure> {
         say(&format!("waiting for a trigger: {}", conditions.join(" or ")));
     }
     let mut output = options.output.open(show, "live", &[&files, options.keys.files()].concat(), false)?;
+    if let Some(viewer) = &viewer {
+        say(&format!("viewer: {}", viewer.address()));
+        options.server.open_browser(viewer);
+    }
     let mut has_warned = false;
-    let written = output.write_all(&mut decoder, |decoder| {
+    let written = output.write_all(&mut decoder, feed.as_ref(), |decoder| {
         let wrong_rate = decoder.progress().diagnosis.as_ref().and_then(Diagnosis::wrong_rate);
         if let Some(advice) = wrong_rate.filter(|_| !std::mem::replace(&mut has_warned, true)) {
             warn(&advice.to_string());
@@ -143,15 +164,23 @@ pub fn run(options: &Options) -> Result<(), Failure> {
         status(decoder, trigger.is_some());
     });
     let conclusion = decoder.finish();
+    feed.iter().for_each(|feed| feed.finish(&conclusion));
     let written = written.and_then(|()| {
         output.sum_up(&conclusion)?;
         kept(options, &conclusion).iter().for_each(|line| say(line));
         output.close()
     });
-    match conclusion.error {
+    let outcome = match conclusion.error {
         Some(DecodeError::Recording(error)) => Err(Failure::of_file(files[0].display(), error)),
         error => written.and_then(|()| input::conclude(None, conclusion.ending, error)),
+    };
+    if viewer.is_none() {
+        return outcome;
     }
+    // What was heard can still be looked at, even if the radio has failed.
+    let outcome = outcome.map_err(Failure::announce);
+    view::linger(&stop);
+    outcome
 }
 
 /// The summary's line on what was chosen from the signal, if anything was to be.

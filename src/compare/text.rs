@@ -20,25 +20,30 @@ impl fmt::Display for Comparison {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let count = |is_counted: fn(&Row) -> bool| self.rows.iter().filter(|row| is_counted(row)).count();
         let shared = count(|row| matches!(row, Row::Both(..)));
-        match self.first_difference() {
-            None if shared == 0 => return writeln!(f, "neither has anything but idle polling"),
-            None => writeln!(f, "the conversations agree in all {shared} steps")?,
-            Some(index) => {
-                writeln!(f, "they first part at step {}: {}", index + 1, self.parting(index))?;
-                self.write_differences(f)?;
-                let [first, second] =
-                    [count(|row| matches!(row, Row::First(_))), count(|row| matches!(row, Row::Second(_)))];
-                writeln!(
-                    f,
-                    "steps: {shared} in both, {first} only in the first (-), {second} only in the second (+)"
-                )?;
-            }
+        writeln!(f, "{}", self.verdict())?;
+        if !self.agrees() {
+            self.write_differences(f)?;
+            let [first, second] =
+                [count(|row| matches!(row, Row::First(_))), count(|row| matches!(row, Row::Second(_)))];
+            writeln!(
+                f,
+                "steps: {shared} in both, {first} only in the first (-), {second} only in the second (+)"
+            )?;
         }
         self.write_timing(f)
     }
 }
 
 impl Comparison {
+    /// In one line, whether they agree or where they first part.
+    pub fn verdict(&self) -> String {
+        match (self.first_difference(), self.rows.len()) {
+            (Some(index), _) => format!("they first part at step {}: {}", index + 1, self.parting(index)),
+            (None, 0) => "neither has anything but idle polling".to_owned(),
+            (None, steps) => format!("the conversations agree in all {steps} steps"),
+        }
+    }
+
     /// The rows around `index` that only one has: those of the first, and those of the second.
     fn change(&self, index: usize) -> [Vec<&Step>; 2] {
         let is_shared = |row: &Row| matches!(row, Row::Both(..));

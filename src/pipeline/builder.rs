@@ -10,7 +10,7 @@ use super::decoder::{Decoder, Stage};
 use super::input::{look_for_waveform, read_trace, signature, trace_at};
 use super::recorder::Recorder;
 use super::trigger::TriggerDetector;
-use super::worker::{Job, Samples};
+use super::worker::{Job, Samples, Tap};
 use super::{DecodeError, Filter, InputFormat, Recording, Trigger};
 use crate::analyzer::{Analyzer, Dissector, Key};
 use crate::capture::{CaptureError, Format, Hints, Reader};
@@ -36,6 +36,7 @@ pub struct DecoderBuilder {
     measures_all: bool,
     filter: Filter,
     analyzer: Analyzer,
+    pub(crate) tap: Option<Tap>,
     /// The decoder's own, which follows the caller's.
     stop: Stop,
 }
@@ -54,6 +55,7 @@ impl Default for DecoderBuilder {
             measures_all: false,
             filter,
             analyzer,
+            tap: None,
             stop,
         }
     }
@@ -292,6 +294,7 @@ impl DecoderBuilder {
             coverage,
             gain_control: GainControl::Manual,
             trigger: None,
+            tap: self.tap.clone(),
             stop: self.stop.clone(),
         })
     }

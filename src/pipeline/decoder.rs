@@ -128,6 +128,11 @@ impl Decoder {
         &self.remarks
     }
 
+    /// Whether its input is samples, and not a file of frames.
+    pub fn has_samples(&self) -> bool {
+        !matches!(self.stage, Stage::Trace(..) | Stage::Ended(_, _, None))
+    }
+
     /// How far the samples have been decoded.
     pub fn progress(&self) -> &Progress {
         &self.progress

@@ -23,6 +23,16 @@ pub enum InputFormat {
     Frames(Source),
 }
 
+impl InputFormat {
+    /// The format in which its samples are read, if it can hold any.
+    pub fn of_samples(self) -> Option<capture::Format> {
+        match self {
+            Self::Samples(format) => Some(format),
+            Self::Frames(source) => (source == Source::Proxmark).then_some(capture::Format::Pm3),
+        }
+    }
+}
+
 impl From<capture::Format> for InputFormat {
     fn from(format: capture::Format) -> Self {
         Self::Samples(format)

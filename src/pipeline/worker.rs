@@ -3,6 +3,7 @@
 
 use std::num::NonZeroUsize;
 use std::ops::ControlFlow;
+use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
@@ -27,6 +28,9 @@ const PROGRESS_EVERY: f64 = 0.25;
 const MOST_THREADS: usize = 8;
 const MOST_IQ_THREADS: usize = 3;
 
+/// Is shown all that a stream yields, on the receiver's thread, and so must never wait.
+pub type Tap = Arc<dyn Fn(SampleFormat, Block, &[u8]) + Send + Sync>;
+
 pub enum Samples {
     File(Box<Reader>),
     Memory(Stream),
@@ -46,6 +50,7 @@ pub struct Job {
     pub coverage: Coverage,
     pub gain_control: GainControl,
     pub trigger: Option<TriggerDetector>,
+    pub tap: Option<Tap>,
     pub stop: Stop,
 }
 
@@ -179,6 +184,7 @@ impl Job {
             output,
             recorder: recording.as_ref().map(|_| to_recorder),
             trigger: self.trigger,
+            tap: self.tap,
             wants_shapes: self.details.shapes,
         };
         let (end, unusable_values, conditions) = outlets.receive(stream, self.receiver);
@@ -219,6 +225,7 @@ struct Outlets<'a> {
     output: &'a Outbox<Update>,
     recorder: Option<Outbox<Task>>,
     trigger: Option<TriggerDetector>,
+    tap: Option<Tap>,
     /// Whether the decoder asked for pulse shapes. A trigger may have them measured for itself.
     wants_shapes: bool,
 }
@@ -228,7 +235,14 @@ impl Outlets<'_> {
     fn receive(&mut self, mut stream: Stream, mut receiver: Receiver) -> (End, u64, Conditions) {
         let (recycle, mut next_report) = (stream.recycler(), 0.0);
         let end = loop {
-            match stream.next() {
+            let chunk = stream.next();
+            match (&self.tap, &chunk) {
+                (Some(tap), Ok(Chunk::Samples(block))) => tap(stream.format, Block::Samples, block),
+                (Some(tap), &Ok(Chunk::Skip(skip))) => tap(stream.format, Block::Skip(skip), &[]),
+                (Some(tap), &Ok(Chunk::Gain(notice))) => tap(stream.format, Block::Gain(notice), &[]),
+                _ => {}
+            }
+            match chunk {
                 Ok(Chunk::Samples(block)) => {
                     let events = receiver.process_stored(stream.format.encoding, &block);
                     self.monitor.samples(&block);

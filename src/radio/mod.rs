@@ -15,6 +15,7 @@ mod agc;
 mod clock;
 mod duplex;
 mod error;
+pub(crate) mod knob;
 mod libraries;
 mod listing;
 mod obstacles;

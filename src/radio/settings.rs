@@ -1,6 +1,7 @@
 //! What is asked of a radio, and what it took.
 
 use super::RadioError;
+use super::knob::GainKnob;
 use super::stages::Stages;
 use crate::{Band, Hertz, SampleRate};
 
@@ -90,12 +91,18 @@ pub struct Setup {
     /// What sets the gain. Make it [`GainControl::Manual`] to keep a receiver at its starting gain.
     pub gain_control: GainControl,
     pub(super) stages: Stages,
+    pub(crate) knob: GainKnob,
 }
 
 impl Setup {
     /// Whether its port can both send and receive, though not at once. Any other port needs a coil for each direction.
     pub fn shares_port(&self) -> bool {
         self.antenna == "TX/RX"
+    }
+
+    #[cfg(feature = "view")]
+    pub(crate) fn can_turn_gain(&self) -> bool {
+        self.stages.can_move()
     }
 
     pub(super) fn require(&self, direction: Direction) -> Result<(), RadioError> {

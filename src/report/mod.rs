@@ -1,7 +1,8 @@
 //! Output for people: a table, csv and an HTML page. [`Writer`] writes these, and the files of [`trace`](crate::trace).
 
 mod csv;
-mod html;
+pub(crate) mod html;
+mod repeats;
 mod table;
 
 use std::io::{self, Write};

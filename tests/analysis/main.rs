@@ -1,7 +1,6 @@
 //! What the binary makes of whole conversations: names, messages, findings and other tools' files.
 
 mod air;
-mod browser;
 mod exchange;
 mod hostile;
 mod keys;

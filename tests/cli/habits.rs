@@ -17,7 +17,7 @@ fn commands(folder: &Folder) -> Vec<String> {
 fn every_command_has_examples_a_man_page_and_completions() {
     let folder = Folder::new();
     let (commands, overview) = (commands(&folder), folder.ok("man").stdout);
-    assert!(commands.len() == 13 && folder.ok("--help").stdout.contains("Examples:"), "{commands:?}");
+    assert!(commands.len() == 14 && folder.ok("--help").stdout.contains("Examples:"), "{commands:?}");
     let scripts = ["bash", "zsh", "fish"].map(|shell| folder.ok(&format!("completions {shell}")).stdout);
     for command in &commands {
         assert!(

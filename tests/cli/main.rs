@@ -20,3 +20,4 @@ mod synth;
 mod table;
 mod threads;
 mod tuning;
+mod view;

@@ -7,8 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use source::{File, Module, Source};
 
 /// Each may use only those before it.
-const LAYERS: &str =
-    "text frame protocol phy analyzer compare activity capture trace report stream radio diagnose pipeline";
+const LAYERS: &str = "text frame protocol phy analyzer compare activity capture trace report stream radio diagnose pipeline view";
 /// The same inside `phy`. Any that is not named is a technology, and stands at the `*`.
 const STAGES: &str = "bits vector tone details frontend filter detect demod modulate technology * measure table \
                       transmitter receiver";

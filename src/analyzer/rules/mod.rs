@@ -23,6 +23,7 @@ mod waiting;
 
 use continuity::{Certainty, Continuity, Mark, reading};
 use reporter::{NO_LOWER_LIMIT, NO_UPPER_LIMIT, Reporter};
+pub use shape::limits as shape_limits;
 use view::{Known, REMOVAL, View};
 use waiting::Deadline;
 

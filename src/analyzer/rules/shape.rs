@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::{NO_LOWER_LIMIT, NO_UPPER_LIMIT, Reporter};
 use crate::analyzer::Rule;
 use crate::analyzer::turn::Turn;
-use crate::{BitRate, Measurement, Quantity, Tech};
+use crate::{BitRate, Measurement, Quantity, Reception, Tech};
 
 /// The index of a pause that leaves 5 % of the field.
 const FULL_INDEX: f64 = 90.5;
@@ -43,7 +43,7 @@ fn check(turn: &Turn, report: &mut Reporter) {
             Quantity::Overshoot => Rule::Overshoot,
             _ => Rule::EdgeTime,
         };
-        if let Some((clause, limits)) = limits(turn, quantity, value.into()) {
+        if let Some((clause, limits)) = limits(&turn.heard, quantity, value.into()) {
             let subject = format_args!("the {quantity} of {} at this probe", turn.name());
             report.limit(
                 (rule, clause),
@@ -60,8 +60,13 @@ fn is_short_pause(measured: &Measurement) -> bool {
     measured.quantity == Quantity::T1 && measured.value + measured.uncertainty <= 2.5
 }
 
-fn limits(turn: &Turn, quantity: Quantity, value: f64) -> Option<(&'static str, RangeInclusive<f64>)> {
-    let (tech, rate, at_most) = (turn.tech(), turn.heard.frame.rate, |most: f64| NO_LOWER_LIMIT..=most);
+/// The clause and the limits that apply to a frame's measurement.
+pub fn limits(
+    heard: &Reception,
+    quantity: Quantity,
+    value: f64,
+) -> Option<(&'static str, RangeInclusive<f64>)> {
+    let (tech, rate, at_most) = (heard.frame.tech, heard.frame.rate, |most: f64| NO_LOWER_LIMIT..=most);
     let clause = match (tech, rate) {
         (Tech::A, BitRate::Kbps106) => "NFCIP-1 9.2.1.2",
         (Tech::B, BitRate::Kbps106) => "ISO 14443-2 9.1.2",
@@ -72,7 +77,7 @@ fn limits(turn: &Turn, quantity: Quantity, value: f64) -> Option<(&'static str, 
     };
     let limits = match (tech, quantity) {
         (Tech::A, Quantity::T1) => 2.0..=3.0,
-        (Tech::A, Quantity::T2) if turn.heard.shape.iter().any(is_short_pause) => 0.7..=NO_UPPER_LIMIT,
+        (Tech::A, Quantity::T2) if heard.shape.iter().any(is_short_pause) => 0.7..=NO_UPPER_LIMIT,
         (Tech::A, Quantity::T2) => 0.5..=NO_UPPER_LIMIT,
         (Tech::A, Quantity::T3) => at_most(1.5),
         (Tech::A, Quantity::T4) => at_most(0.4),

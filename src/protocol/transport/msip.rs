@@ -238,7 +238,7 @@ impl Message for Command {
         meaning
             .require(known.is_some(), ("CMD3", self.code), "a defined command", "MSIP-1 clause 14")
             .require(
-                self.code != RESET_ID || (1..=CHANNELS).contains(&count.into()),
+                self.code != RESET_ID || (1..=CHANNELS).contains(&u16::from(count)),
                 ("the number of channels", count),
                 "1 to D",
                 "MSIP-1 11.3",

@@ -68,6 +68,7 @@ impl Backend {
             return Err(RadioError::Driver("take its settings", message));
         }
         Ok(Setup {
+            knob: Default::default(),
             direction,
             settings: settings.clone(),
             rate,

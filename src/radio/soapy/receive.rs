@@ -11,6 +11,7 @@ use super::outbox::Outbox;
 use super::{Backend, LONGEST_SILENCE, TIMEOUT_US, failed};
 use crate::radio::agc::Agc;
 use crate::radio::clock::LossClock;
+use crate::radio::knob::GainKnob;
 use crate::radio::rate_check::RateCheck;
 use crate::radio::stages::Stages;
 use crate::radio::{GainControl, RadioError, Setup};
@@ -41,7 +42,7 @@ impl Backend {
         Complex<T>: StreamSample,
     {
         let format = SampleFormat { rate: setup.rate, layout: Layout::Iq, encoding };
-        let gain = self.automatic_gain(setup, format)?;
+        let gain = Some(self.gain(setup, format)?);
         let mut stream = self
             .device
             .rx_stream::<Complex<T>>(&[setup.settings.channel])
@@ -70,31 +71,38 @@ impl Backend {
         }))
     }
 
-    fn automatic_gain(
-        &self,
-        setup: &Setup,
-        format: SampleFormat,
-    ) -> Result<Option<AutomaticGain>, RadioError> {
-        if setup.gain_control != GainControl::Automatic {
-            return Ok(None);
-        }
+    fn gain(&self, setup: &Setup, format: SampleFormat) -> Result<Gain, RadioError> {
         let (port, stages) = (self.port(setup.direction, setup.settings.channel), setup.stages.clone());
+        let is_automatic = setup.gain_control == GainControl::Automatic;
         // An earlier stream may have moved them.
-        stages.0.iter().filter(|stage| stage.is_automatic).try_for_each(|stage| port.set(stage))?;
+        stages
+            .0
+            .iter()
+            .filter(|stage| is_automatic && stage.is_automatic)
+            .try_for_each(|stage| port.set(stage))?;
         let tuned = Hertz(setup.centre.0 + setup.settings.upconverter.unwrap_or_default().0);
-        let agc = Agc::new(format, setup.offset, tuned);
-        Ok(Some(AutomaticGain { agc, port, stages, db_per_unit: self.profile.db_per_unit }))
+        let agc = is_automatic.then(|| Agc::new(format, setup.offset, tuned));
+        Ok(Gain { agc, knob: setup.knob.clone(), port, stages, db_per_unit: self.profile.db_per_unit })
     }
 }
 
-struct AutomaticGain {
-    agc: Agc,
+struct Gain {
+    /// While the gain is automatic.
+    agc: Option<Agc>,
+    knob: GainKnob,
     port: Port,
     stages: Stages,
     db_per_unit: f64,
 }
 
-impl AutomaticGain {
+impl Gain {
+    /// The change that is wanted after these samples, in dB.
+    fn wanted(&mut self, bytes: &[u8]) -> Option<f32> {
+        let Some(db) = self.knob.take() else { return self.agc.as_mut()?.process(bytes) };
+        self.agc = None;
+        Some(db as f32)
+    }
+
     /// Changes the gain by about `db`, and returns by how much it did.
     fn shift(&mut self, db: f32) -> Result<f64, RadioError> {
         let before = self.stages.clone();
@@ -110,7 +118,7 @@ struct Reader {
     outbox: Outbox,
     clock: LossClock,
     rate: RateCheck,
-    gain: Option<AutomaticGain>,
+    gain: Option<Gain>,
     /// The samples that a new gain may take to show, beyond the backlog.
     transit: u64,
     started: Instant,
@@ -161,10 +169,10 @@ impl Reader {
     /// not known, and so the gain waits.
     fn adjust_gain(&mut self, bytes: &[u8], count: usize) -> Result<(), RadioError> {
         let Some(gain) = self.gain.as_mut().filter(|_| !self.clock.is_settling()) else { return Ok(()) };
-        let Some(wanted) = gain.agc.process(bytes) else { return Ok(()) };
+        let Some(wanted) = gain.wanted(bytes) else { return Ok(()) };
         let moved = gain.shift(wanted)?;
         let within = self.clock.backlog(self.started.elapsed()) + self.transit;
-        gain.agc.wait(within);
+        gain.agc.iter_mut().for_each(|agc| agc.wait(within));
         if moved != 0.0 {
             self.outbox.expect_gain(GainNotice::new(moved.round() as i32, count as u64 + within));
         }

@@ -1,32 +1,56 @@
-//! One self-contained page: the records as JSON, and a script that draws them.
+//! The viewer's page. A saved report is that page with its data built in.
 
+mod index;
+mod links;
 mod outline;
+mod row;
 
+use std::collections::HashMap;
 use std::io::{self, Write};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
+pub use index::Index;
+pub use links::links;
 use outline::{Outline, Sketch};
+pub use row::row;
 use serde_json::{Value, json};
 
-use crate::analyzer::describe;
-use crate::analyzer::{Record, Severity, Summary};
+use crate::analyzer::{Record, Summary, describe};
 use crate::text::{is_unsafe, printable};
 use crate::trace::{Encoder, jsonl};
+use crate::{Frame, Reception, Sender};
 
 /// The points of all frames' waveforms together. Beyond it the longest are drawn more coarsely.
 const WAVEFORM_BUDGET: usize = 12 << 20;
 /// The fewest points that a waveform keeps.
 const COARSEST: usize = 32;
+/// The most different frames whose fields are linked to their bytes, which takes about a millisecond each.
+const MOST_LINKED: usize = 500;
 
-pub struct Page {
-    title: String,
-    /// Each frame, field change and gap as JSON text, and its waveform.
-    rows: Vec<(String, Option<Sketch>)>,
-    outline: Outline,
-    /// The points in all waveforms, and the most that one may have.
-    points: usize,
-    finest: usize,
+/// The page's modules, each after those that it imports.
+const MODULES: [&str; 13] = [
+    include_str!("js/dom.js"),
+    include_str!("js/saved.js"),
+    include_str!("js/served.js"),
+    include_str!("js/capture.js"),
+    include_str!("js/lines.js"),
+    include_str!("js/table.js"),
+    include_str!("js/bits.js"),
+    include_str!("js/painter.js"),
+    include_str!("js/timeline.js"),
+    include_str!("js/pulse.js"),
+    include_str!("js/detail.js"),
+    include_str!("js/live.js"),
+    include_str!("js/diff.js"),
+];
+
+/// The page before and after its data. Its modules are joined into one, so that it is one file and needs no bundler.
+pub fn frame() -> [String; 2] {
+    let lines = MODULES.into_iter().chain([include_str!("js/main.js")]).flat_map(str::lines);
+    let script: Vec<&str> = lines.filter(|line| !line.starts_with("import ")).collect();
+    let (head, tail) = include_str!("page.html").split_once("DATA").unwrap_or_default();
+    [head.replace("STYLE", include_str!("style.css")), tail.replace("SCRIPT", &script.join("\n"))]
 }
 
 /// Inside a script element `<` could end it, and nothing else has any meaning.
@@ -34,35 +58,33 @@ fn embedded(value: &Value) -> String {
     jsonl::line(value, |c| c == '<' || is_unsafe(c))
 }
 
+pub struct Page {
+    title: String,
+    index: Index,
+    /// Each row as JSON text, and its waveform.
+    rows: Vec<(String, Option<Sketch>)>,
+    outline: Outline,
+    /// The points in all waveforms, and the most that one may have.
+    points: usize,
+    finest: usize,
+    command: Option<Reception>,
+    /// By a frame and the command that it answers.
+    links: HashMap<(Frame, Option<Frame>), Value>,
+}
+
 impl Page {
     pub fn new(title: &str) -> Self {
-        Self {
-            title: title.to_owned(),
-            rows: Vec::new(),
-            outline: Outline::default(),
-            points: 0,
-            finest: 1 << 18,
-        }
+        let (index, rows, outline, command, links) = Default::default();
+        Self { title: title.to_owned(), index, rows, outline, points: 0, finest: 1 << 18, command, links }
     }
 
-    fn add(&mut self, first: &Record, following: &[Record]) {
-        let Some(mut row) = jsonl::object(first) else { return };
-        let notes = |is_wanted: fn(&Record) -> bool| {
-            following.iter().filter(|record| is_wanted(record)).filter_map(note).collect::<Vec<_>>()
-        };
-        row["messages"] = notes(|record| matches!(record, Record::Message(_))).into();
-        row["findings"] = notes(|record| matches!(record, Record::Finding(_))).into();
+    fn add(&mut self, group: &[Record]) {
+        let Some(mut row) = row(group) else { return };
+        self.index.push(group);
         let mut sketch = None;
-        match first {
-            Record::Frame(heard, meaning) => {
-                (row["title"], row["remarks"]) = (
-                    describe::title(heard, meaning.as_ref()).into(),
-                    describe::remarks(heard, meaning.as_ref()).into(),
-                );
-                row["details"] = meaning.as_ref().map(|meaning| describe::fields(&meaning.fields)).into();
-                sketch = heard.waveform.as_deref().map(|waveform| Sketch::of(waveform, self.finest));
-            }
-            other => row["details"] = note(other).into(),
+        if let [Record::Frame(heard, _), ..] = group {
+            row["links"] = self.links(heard);
+            sketch = heard.waveform.as_deref().map(|waveform| Sketch::of(waveform, self.finest));
         }
         self.points += sketch.as_ref().map_or(0, Sketch::points);
         self.rows.push((embedded(&row), sketch));
@@ -72,19 +94,16 @@ impl Page {
             self.points = sketches.map(|sketch| sketch.coarsen(self.finest)).sum();
         }
     }
-}
 
-fn note(record: &Record) -> Option<String> {
-    match record {
-        Record::Message(message) => Some(describe::message(message)),
-        Record::Finding(finding) => {
-            let doubt = if finding.severity == Severity::Violation { "" } else { ", a warning" };
-            let effect = finding.effect().map(|effect| format!(", so {effect}")).unwrap_or_default();
-            Some(format!("{} ({}{doubt}): {finding}{effect}", finding.rule, finding.sender))
+    fn links(&mut self, heard: &Reception) -> Value {
+        let heard = Reception::new(heard.frame.clone(), heard.start, heard.end, heard.status.clone());
+        let command = self.command.take().filter(|_| heard.frame.sender == Sender::Listener);
+        let key = (heard.frame.clone(), command.as_ref().map(|command| command.frame.clone()));
+        if self.links.len() < MOST_LINKED && !self.links.contains_key(&key) {
+            self.links.insert(key.clone(), json!(links(command.as_ref(), &heard)));
         }
-        Record::Gap(gap) => Some(format!("{} samples lost", gap.samples)),
-        Record::Gain(step) => Some(format!("{:+} dB", step.change_db)),
-        _ => None,
+        self.command = (heard.frame.sender == Sender::Poller).then_some(heard);
+        self.links.get(&key).cloned().unwrap_or_default()
     }
 }
 
@@ -92,9 +111,7 @@ impl Encoder for Page {
     fn encode(&mut self, records: &[Record], _out: &mut Vec<u8>) -> io::Result<()> {
         match records {
             [Record::Overview(overview)] => self.outline.add(overview),
-            [Record::Message(_), ..] => records.iter().for_each(|record| self.add(record, &[])),
-            [first, following @ ..] => self.add(first, following),
-            [] => {}
+            group => self.add(group),
         }
         Ok(())
     }
@@ -107,16 +124,13 @@ impl Encoder for Page {
         let about = json!({
             "title": printable(&self.title),
             "devices": describe::describe_devices(summary),
-        "transactions": describe::describe_transactions(summary),
+            "transactions": describe::describe_transactions(summary),
+            "names": self.index.names,
+            "index": BASE64.encode(&self.index.bytes),
             "outline": self.outline.sketch().as_ref().map(sketch),
         });
-        let (head, tail) = include_str!("page.html").split_once("DATA").unwrap_or_default();
-        write!(
-            out,
-            "{}{{\"about\":{},\"rows\":[",
-            head.replace("STYLE", include_str!("style.css")),
-            embedded(&about)
-        )?;
+        let [head, tail] = frame();
+        write!(out, "{head}{{\"about\":{},\"rows\":[", embedded(&about))?;
         for (index, (row, waveform)) in self.rows.iter().enumerate() {
             write!(
                 out,
@@ -125,6 +139,6 @@ impl Encoder for Page {
                 Value::from(waveform.as_ref().map(sketch))
             )?;
         }
-        write!(out, "]}}{}", tail.replace("SCRIPT", include_str!("script.js")))
+        write!(out, "]}}{tail}")
     }
 }

@@ -1,19 +1,15 @@
 //! Folds repeated polling, so that what is new stands out.
 
-use std::collections::HashMap;
 use std::fmt;
 
 use crate::analyzer::Record;
 use crate::analyzer::describe::duration;
-use crate::protocol::Role;
-use crate::{Frame, Seconds, Sender, Status};
+use crate::report::repeats::Repeats;
+use crate::{Seconds, Sender};
 
-/// An exchange with a listener counts as a repeat for this long, so that each touch is shown anew.
-const SAME_TOUCH: Seconds = Seconds(1.0);
 /// A run of no more records than this is shown as it is.
 const SHORTEST_RUN: usize = 4;
-/// The most exchanges that are remembered, and the most names in a run's line.
-const MOST_SEEN: usize = 1000;
+/// The most names in a run's line.
 const MOST_NAMES: usize = 8;
 
 /// What is shown.
@@ -42,20 +38,10 @@ impl fmt::Display for Run {
     }
 }
 
-#[derive(PartialEq, Eq, Hash)]
-enum Key {
-    Field(bool),
-    /// A command, and any reply.
-    Exchange(Frame, Option<Frame>),
-}
-
 #[derive(Default)]
 pub struct Folder {
-    /// When each was last seen.
-    seen: HashMap<Key, Seconds>,
-    /// The last command, if it is routine.
-    command: Option<Frame>,
-    /// That command if it is a repeat, and the changes of field since. Its reply may yet be new.
+    repeats: Repeats,
+    /// The last command if it is a repeat, and the changes of field since. Its reply may yet be new.
     held: Vec<Record>,
     run: Option<Run>,
 }
@@ -65,7 +51,7 @@ impl Folder {
     pub fn push(&mut self, group: &[Record], out: &mut Vec<Item>) {
         let is_reply =
             matches!(group, [Record::Frame(heard, _), ..] if heard.frame.sender == Sender::Listener);
-        let is_repeat = self.is_repeat(group);
+        let is_repeat = self.repeats.is_repeat(group);
         let waits = matches!(group, [Record::Field(_)]) && (1..SHORTEST_RUN).contains(&self.held.len());
         if is_reply && !is_repeat {
             self.end_run(out);
@@ -90,33 +76,6 @@ impl Folder {
         std::mem::take(&mut self.held).into_iter().for_each(|record| self.fold(record));
         self.end_run(out);
         *self = Self::default();
-    }
-
-    fn is_repeat(&mut self, group: &[Record]) -> bool {
-        let command = if matches!(group, [Record::Field(_)]) { None } else { self.command.take() };
-        let (key, at, lapses) = match group {
-            [Record::Field(change)] => (Key::Field(change.on), change.at, false),
-            [Record::Frame(heard, _)] if heard.status != Status::Ok => return false,
-            [Record::Frame(heard, _)] if heard.frame.sender == Sender::Listener => {
-                let Some(command) = command else { return false };
-                (Key::Exchange(command, Some(heard.frame.clone())), heard.start, true)
-            }
-            [Record::Frame(heard, Some(meaning))]
-                if matches!(meaning.role, Role::Poll | Role::Presence | Role::Routine)
-                    && !meaning.is_retry
-                    && !meaning.is_unanswered =>
-            {
-                // An initiator draws a new identifier for each ATR_REQ.
-                let data = if meaning.name == "ATR_REQ" { Vec::new() } else { heard.frame.data.clone() };
-                let command = self.command.insert(Frame { data, ..heard.frame.clone() });
-                (Key::Exchange(command.clone(), None), heard.start, meaning.role != Role::Poll)
-            }
-            _ => return false,
-        };
-        if self.seen.len() > MOST_SEEN {
-            self.seen.clear();
-        }
-        self.seen.insert(key, at).is_some_and(|last| !lapses || at.0 - last.0 < SAME_TOUCH.0)
     }
 
     fn fold(&mut self, record: Record) {

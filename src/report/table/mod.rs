@@ -1,6 +1,6 @@
 //! Records as an aligned table.
 
-pub(crate) mod fold;
+mod fold;
 mod frame;
 mod layout;
 
