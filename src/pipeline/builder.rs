@@ -17,7 +17,7 @@ use crate::capture::{CaptureError, Format, Hints, Reader};
 use crate::diagnose::Coverage;
 use crate::radio::{GainControl, Radio, Setup};
 use crate::stream::{Stop, Stream};
-use crate::trace::{Source, Trace};
+use crate::trace::Source;
 use crate::{Band, CarrierHint, Complex32, Details, Hertz, Layout, Receiver, SampleRate};
 
 /// The options of a [`Decoder`]. The defaults are those of `nfcscope decode`.
@@ -221,7 +221,7 @@ impl DecoderBuilder {
             let hints = Hints { format: Some(Format::Pm3), rate: self.rate };
             return self.reader(Reader::new(input, hints)?, hints.format);
         }
-        Ok(self.trace(read_trace(input, len, source)?))
+        Ok(self.decoder(Stage::Trace(read_trace(input, len, source)?)))
     }
 
     fn hints(&self) -> Hints {
@@ -316,10 +316,6 @@ impl DecoderBuilder {
             }
         };
         Ok(Job { receiver: job.receiver.with_carrier(carrier), carrier, centre, ..job })
-    }
-
-    fn trace(self, Trace { events, error }: Trace) -> Decoder {
-        self.decoder(Stage::Trace(events.into_iter(), error))
     }
 
     fn decoder(self, stage: Stage) -> Decoder {

@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 use std::path::Path;
-use std::vec::IntoIter;
 
+use super::input::Events;
 use super::worker::{Job, Received, Samples, Update, Worker};
 use super::{Conclusion, Counts, DecodeError, DecoderBuilder, Ending, Filter};
 use crate::analyzer::{Analyzer, Device, KeyChecks, Record, Summary, Unanswered};
@@ -69,8 +69,7 @@ pub(super) enum Stage {
     /// The receiver is not started until a record is asked for.
     Waiting(Box<(Job, Samples)>),
     Running(Worker),
-    /// A trace's events, and why the rest of it could not be read.
-    Trace(IntoIter<Event>, Option<ReadError>),
+    Trace(Events),
     Ended(Ending, Summary, Option<Box<Received>>),
 }
 
@@ -224,9 +223,8 @@ impl Decoder {
                     Vec::new()
                 }
             }),
-            Stage::Trace(events, _) => {
-                (events.len() > 0 && !self.stop.is_requested()).then(|| events.take(BATCH).collect())
-            }
+            Stage::Trace(events) => (events.peek()?.is_ok() && !self.stop.is_requested())
+                .then(|| std::iter::from_fn(|| events.next_if(Result::is_ok)?.ok()).take(BATCH).collect()),
             Stage::Ended(..) => None,
         }
     }
@@ -249,10 +247,12 @@ impl Decoder {
                 self.progress.reached = received.duration;
                 (outcome, Some(Box::new(received)))
             }
-            Stage::Trace(events, _) if events.len() > 0 => (Ok(Ending::Stopped), None),
-            Stage::Trace(_, None) => (Ok(Ending::Complete), None),
-            Stage::Trace(_, Some(ReadError::CutShort)) => (Ok(Ending::CutShort), None),
-            Stage::Trace(_, Some(error)) => (Err(error.into()), None),
+            Stage::Trace(mut events) => match events.next() {
+                Some(Ok(_)) => (Ok(Ending::Stopped), None),
+                None => (Ok(Ending::Complete), None),
+                Some(Err(ReadError::CutShort)) => (Ok(Ending::CutShort), None),
+                Some(Err(error)) => (Err(error.into()), None),
+            },
             stage @ (Stage::Waiting(_) | Stage::Ended(..)) => {
                 self.stage = stage;
                 return None;

@@ -2,13 +2,14 @@
 
 use std::fs::File;
 use std::io::{self, Cursor, Read};
+use std::iter::Peekable;
 use std::path::Path;
 use std::str::FromStr;
 
 use super::DecodeError;
-use crate::UnknownWord;
 use crate::capture::{self, CaptureError, pm3};
-use crate::trace::{Source, Trace};
+use crate::trace::{ReadError, Source, Trace, jsonl};
+use crate::{Event, UnknownWord};
 
 /// The largest file of frames in bytes: days of traffic.
 const LARGEST_TRACE: u64 = 4 << 30;
@@ -84,20 +85,34 @@ pub fn look_for_waveform<R: Read>(
     Ok((source == Source::Proxmark && pm3::is_waveform(&start), Cursor::new(start).chain(input)))
 }
 
-/// Reads a trace of about `len` bytes, if that is known. It fails only if nothing can be had from it.
-pub fn read_trace(input: impl Read, len: Option<u64>, source: Source) -> Result<Trace, DecodeError> {
+/// A trace's events, up to the first error.
+pub type Events = Peekable<Box<dyn Iterator<Item = Result<Event, ReadError>> + Send>>;
+
+/// Opens a trace of about `len` bytes, if that is known. It fails only if nothing can be had from it.
+pub fn read_trace(
+    input: impl Read + Send + 'static,
+    len: Option<u64>,
+    source: Source,
+) -> Result<Events, DecodeError> {
+    let events: Box<dyn Iterator<Item = _> + Send> = match len {
+        Some(len) if len > LARGEST_TRACE => return Err(DecodeError::TooLarge(LARGEST_TRACE)),
+        // A pipe has no length. It is read here, since the decoder could not be stopped while it waited for one.
+        Some(len @ 1..) if source == Source::Jsonl => Box::new(jsonl::events(input.take(len))),
+        _ => {
+            let Trace { events, error } = source.read(&read_whole(input)?);
+            Box::new(events.into_iter().map(Ok).chain(error.map(Err)))
+        }
+    };
+    let mut events = events.peekable();
+    events.next_if(Result::is_err).transpose()?;
+    Ok(events)
+}
+
+fn read_whole(input: impl Read) -> Result<Vec<u8>, DecodeError> {
     let mut bytes = Vec::new();
-    if len > Some(LARGEST_TRACE)
-        || input.take(LARGEST_TRACE + 1).read_to_end(&mut bytes).map_err(CaptureError::Io)? as u64
-            > LARGEST_TRACE
-    {
-        return Err(DecodeError::TooLarge(LARGEST_TRACE));
-    } else if bytes.is_empty() {
-        return Err(CaptureError::Empty.into());
-    }
-    let mut trace = source.read(&bytes);
-    match trace.error.take_if(|_| trace.events.is_empty()) {
-        Some(error) => Err(error.into()),
-        None => Ok(trace),
+    match input.take(LARGEST_TRACE + 1).read_to_end(&mut bytes).map_err(CaptureError::Io)? as u64 {
+        0 => Err(CaptureError::Empty.into()),
+        1..=LARGEST_TRACE => Ok(bytes),
+        _ => Err(DecodeError::TooLarge(LARGEST_TRACE)),
     }
 }

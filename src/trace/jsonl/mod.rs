@@ -6,6 +6,7 @@ mod read;
 use std::io::{self, Write};
 
 pub use outcome::outcome_objects;
+pub(crate) use read::events;
 pub use read::{read, read_event, read_frames};
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};

@@ -1,6 +1,7 @@
 //! JSON records back to frames and events.
 
 use std::error::Error;
+use std::io::{self, BufRead, BufReader, Read};
 use std::ops::Range;
 use std::str::FromStr;
 
@@ -8,7 +9,7 @@ use serde_json::Value;
 
 use crate::phy::{FrameChecker, air_time};
 use crate::protocol::type1;
-use crate::text::{decode_text, parse_hex};
+use crate::text::{as_utf8, parse_hex};
 use crate::trace::{ReadError, Trace};
 use crate::{
     BitRate, Coding, Event, Fault, FieldChange, Frame, GainStep, Gap, Layer, Reception, Script, Seconds,
@@ -28,31 +29,40 @@ type Outcome<T> = Result<T, Box<dyn Error>>;
 /// A record needs `tech`, `from`, `kbps` and `data`, and keeps any `start_s` and `parity`. Blank
 /// lines and the other types of record are passed over. The file is UTF-8, or UTF-16 with a byte-order mark.
 pub fn read_frames(file: &[u8]) -> Result<Vec<(usize, Transmission)>, ReadError> {
-    let mut frames = Vec::new();
-    each_record(file, |line, record| {
-        if kind(record)? == "frame" {
-            let start = time(record, "start_s")?.map_or(Start::AfterDelay, Start::At);
-            let frame = frame(record)?;
-            frames.push((line, Transmission { start, parity: parity(record, &frame)?, ..frame.into() }));
+    let transmission = |record: &Value| -> Outcome<Option<Transmission>> {
+        if kind(record)? != "frame" {
+            return Ok(None);
         }
-        Ok(())
-    })?;
+        let start = time(record, "start_s")?.map_or(Start::AfterDelay, Start::At);
+        let frame = frame(record)?;
+        Ok(Some(Transmission { start, parity: parity(record, &frame)?, ..frame.into() }))
+    };
+    let mut frames = Vec::new();
+    for record in records(file) {
+        let (line, record) = record?;
+        frames.extend(transmission(&record).map_err(in_line(line))?.map(|frame| (line, frame)));
+    }
     Ok(frames)
 }
 
 /// The events in a jsonl file. Messages and findings are left out, since the analyzer makes them again.
 pub fn read(file: &[u8]) -> Trace {
-    let (mut events, mut checker) = (Vec::new(), FrameChecker::default());
-    let outcome = each_record(file, |_, record| {
-        let last = events
-            .iter()
-            .rev()
-            .find_map(|event| if let Event::Frame(heard) = event { Some(heard) } else { None });
-        let event = read_event(record, last, &mut checker)?;
-        events.extend(event);
-        Ok(())
-    });
-    Trace { events, error: outcome.err() }
+    let mut error = None;
+    let events = events(file).map_while(|event| event.map_err(|cause| error = Some(cause)).ok()).collect();
+    Trace { events, error }
+}
+
+/// The same events, a line at a time.
+pub fn events(input: impl Read) -> impl Iterator<Item = Result<Event, ReadError>> {
+    let (mut last, mut checker) = (None, FrameChecker::default());
+    let mut event = move |(line, record)| {
+        let event = read_event(&record, last.as_ref(), &mut checker).map_err(in_line(line))?;
+        if let Some(Event::Frame(heard)) = &event {
+            last = Some(heard.clone());
+        }
+        Ok(event)
+    };
+    records(input).filter_map(move |record| record.and_then(&mut event).transpose())
 }
 
 /// One record. A frame with no time follows `last` at the standards' delay, and one with no status is judged.
@@ -121,18 +131,28 @@ fn after(last: Option<&Reception>, frame: &Frame) -> Seconds {
     Seconds(last.end.0 + first.and_then(|first| Ok(second?.start.0 - first.end.0)).unwrap_or(1e-3))
 }
 
-fn each_record(file: &[u8], mut take: impl FnMut(usize, &Value) -> Outcome<()>) -> Result<(), ReadError> {
-    for (line, text) in (1..).zip(decode_text(file).lines()).filter(|(_, text)| !text.trim().is_empty()) {
-        let outcome = match serde_json::from_str(text) {
-            Ok(record @ Value::Object(_)) => take(line, &record),
+/// Each record with its line number.
+fn records(input: impl Read) -> impl Iterator<Item = Result<(usize, Value), ReadError>> {
+    let record = |bytes: io::Result<Vec<u8>>| -> Outcome<Option<Value>> {
+        let bytes = bytes?;
+        // Half a character at the end of a file that was cut short must not spoil its last line.
+        let text = String::from_utf8_lossy(&bytes);
+        match serde_json::from_str(text.trim_end_matches(char::REPLACEMENT_CHARACTER)) {
+            Ok(record @ Value::Object(_)) => Ok(Some(record)),
+            _ if text.trim_end_matches(char::REPLACEMENT_CHARACTER).trim().is_empty() => Ok(None),
             Err(error) if error.to_string().starts_with("recursion") => {
                 Err("it is nested more than 128 deep; remove that value".into())
             }
             _ => Err(format!("not a JSON object; {EXAMPLE}").into()),
-        };
-        outcome.map_err(|cause| ReadError::Line(line, cause.to_string()))?;
-    }
-    Ok(())
+        }
+    };
+    (1..).zip(BufReader::new(as_utf8(input)).split(b'\n')).filter_map(move |(line, bytes)| {
+        Some(record(bytes).transpose()?.map(|record| (line, record)).map_err(in_line(line)))
+    })
+}
+
+fn in_line(line: usize) -> impl Fn(Box<dyn Error>) -> ReadError {
+    move |cause| ReadError::Line(line, cause.to_string())
 }
 
 fn kind(record: &Value) -> Outcome<&str> {
