@@ -45,8 +45,10 @@ impl Conversation {
     pub fn read(&mut self, mut heard: Reception, keyed: Option<Meaning>) -> (Turn, Vec<Message>) {
         // From times as records give them, so that a file of records reads back the same.
         let tenths = |time: Seconds| (time.0 * 1e7).round();
+        // A file that holds no times gives every frame the same.
+        let previous = self.previous().filter(|previous| previous.heard.start != heard.start);
         heard.delay =
-            self.previous().map(|previous| Seconds((tenths(heard.start) - tenths(previous.heard.end)) / 1e7));
+            previous.map(|previous| Seconds((tenths(heard.start) - tenths(previous.heard.end)) / 1e7));
         let (mut messages, command) = (Vec::new(), self.history.command_before(&heard));
         let mut turn = self.dissectors.frame(heard, command, keyed);
         let context = self.history.context(&turn);

@@ -15,6 +15,10 @@ const BYTES_BEFORE: usize = 4;
 const LEAST_LAG: Seconds = Seconds(10e-6);
 const LEAST_SHARE: f64 = 0.05;
 const MOST_LAGS: usize = 5;
+/// Bytes that do not fit beside a name go below it, so that a line has no more characters than this.
+const WIDTH: usize = 80;
+const NAME_COLUMN: usize = 24;
+const NAME_WIDTH: usize = 24;
 
 impl fmt::Display for Comparison {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -161,12 +165,12 @@ fn write_step(
         step.data.iter().skip(start).take(MOST_BYTES).map(|byte| format!("{byte:02X}")).collect();
     let (lead, rest) =
         (if start > 0 { "... " } else { "" }, if start + MOST_BYTES < step.data.len() { " ..." } else { "" });
-    let line = format!(
-        "{sign} {:10.6}  {:8}  {:24}  {lead}{}{rest}",
-        step.start.0,
-        step.sender,
-        step.name,
-        bytes.join(" ")
-    );
+    let head = format!("{sign} {:10.6}  {:8}  {:NAME_WIDTH$}", step.start.0, step.sender, step.name);
+    let data = format!("{lead}{}{rest}", bytes.join(" "));
+    let line = if step.name.len() > NAME_WIDTH || head.len() + 2 + data.len() > WIDTH {
+        format!("{}\n{sign:NAME_COLUMN$}{data}", head.trim_end())
+    } else {
+        format!("{head}  {data}")
+    };
     writeln!(f, "{}", line.trim_end())
 }

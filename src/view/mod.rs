@@ -48,6 +48,8 @@ impl Viewer {
     /// Listens on `port`, or if that is 0 on any that is free.
     pub fn bind(port: u16) -> io::Result<Self> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))?;
+        // Connections inherit this. Without it the end of an answer waits up to 40 ms for an acknowledgement.
+        socket2::SockRef::from(&listener).set_tcp_nodelay(true)?;
         let site = Arc::new(Site::new(Guard::new(listener.local_addr()?.port())?));
         let server = Arc::new(tiny_http::Server::from_listener(listener, None).map_err(io::Error::other)?);
         let (requests, shared) = (server.clone(), site.clone());

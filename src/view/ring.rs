@@ -6,10 +6,10 @@ use std::sync::{Arc, Mutex};
 
 use super::lock;
 use super::samples::{Extent, Samples};
+use crate::Hertz;
 use crate::capture::seeker::Take;
 use crate::capture::{Block, CaptureError};
 use crate::stream::SampleFormat;
-use crate::{Hertz, Skip};
 
 /// The most bytes that are kept: 5 s of a HackRF at 10 MS/s.
 const MOST_BYTES: usize = 100_000_000;
@@ -43,12 +43,13 @@ impl Ring {
         if self.is_frozen {
             return;
         }
-        let missed =
-            (start > self.end).then(|| (self.end, Block::Skip(Skip::Idle(start - self.end)), Arc::default()));
-        for entry in missed.into_iter().chain([(start, kind, bytes)]) {
-            self.bytes += entry.2.len() + OVERHEAD;
-            self.entries.push_back(entry);
+        // What came during a pause is not here, so what came before it cannot be saved with what follows.
+        if start > self.end {
+            self.entries.clear();
+            self.bytes = 0;
         }
+        self.bytes += bytes.len() + OVERHEAD;
+        self.entries.push_back((start, kind, bytes));
         (self.format, self.end) = (Some(format), self.position);
         while self.bytes > MOST_BYTES || self.entries.front().is_some_and(|entry| entry.1 != Block::Samples) {
             self.bytes -= self.entries.pop_front().map_or(self.bytes, |entry| entry.2.len() + OVERHEAD);

@@ -17,6 +17,8 @@ const FEW: u64 = 256;
 const MARGIN: u64 = 8192;
 /// The phase is left out where the amplitude is below this share of its mean, as in a pause.
 const FAINT: f32 = 0.3;
+/// Over this many turns of the carrier, the samples' mean is the radio's DC spike to 0.03 % of the carrier.
+const FEWEST_TURNS: f64 = 1000.0;
 
 /// The signal in `times`, at no more than `points`. With fewer samples than that, each is a point.
 pub fn signal(samples: &dyn Samples, times: Range<Seconds>, points: usize) -> Result<Value, CaptureError> {
@@ -77,7 +79,8 @@ fn extremes(values: impl Iterator<Item = f32>) -> Option<[f32; 2]> {
         .reduce(|[low, high], [value, _]| [low.min(value), high.max(value)])
 }
 
-/// Turns the samples so that the carrier stands still at a phase of zero, and returns its mean amplitude.
+/// Takes any DC spike out, turns the samples so that the carrier stands still at a phase of zero, and returns its
+/// mean amplitude.
 ///
 /// Its frequency is found from the autocorrelation at growing lags, each of which refines the last.
 fn derotate(samples: &mut [Complex32]) -> f32 {
@@ -90,11 +93,29 @@ fn derotate(samples: &mut [Complex32]) -> f32 {
             - turn * lag as f64;
         turn += (error - TAU * (error / TAU).round()) / lag as f64;
     }
+    let known = samples.iter().filter(|sample| sample.is_finite()).count();
+    let has_spike = turn.abs() * known as f64 > TAU * FEWEST_TURNS;
+    let spike = if has_spike { sum(&mut samples.iter().copied()) / known as f32 } else { Complex32::ZERO };
     for (index, sample) in samples.iter_mut().enumerate() {
+        *sample -= spike;
         *sample *= Complex32::from_polar(1.0, (-turn * index as f64 % TAU) as f32);
     }
     let mean = sum(&mut samples.iter().copied()) / samples.len() as f32;
     let back = Complex32::from_polar(1.0, -mean.arg());
     samples.iter_mut().for_each(|sample| *sample *= back);
     mean.norm()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_dc_spike_does_not_beat_with_the_carrier() {
+        let carrier = |index: u32| Complex32::from_polar(0.5, (1.2 * f64::from(index) % TAU) as f32);
+        let mut samples: Vec<_> =
+            (0..20_000).map(|index| carrier(index) + Complex32::new(0.05, -0.03)).collect();
+        derotate(&mut samples);
+        assert!(samples.iter().all(|sample| (sample.norm() - 0.5).abs() < 1e-3));
+    }
 }

@@ -1,5 +1,5 @@
 // The viewer's figures in docs/performance.md. It needs ../shared, Linux, and 10 GB free in the temporary folder.
-import { appendFileSync, readFileSync, writeFileSync } from "node:fs";
+import { appendFileSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { expect } from "@playwright/test";
 import { test } from "./bench.js";
 
@@ -13,10 +13,13 @@ function spread(values) {
   return `median ${at(0.5)} ms, 99 % within ${at(0.99)} ms, longest ${at(1)} ms, of ${sorted.length}`;
 }
 
-/** @param {import("./bench.js").Bench} bench */
-function peakMemory({ children }) {
+/**
+ * @param {import("./bench.js").Bench} bench
+ * @param {number} foreign The bytes in the process that are not nfcscope's.
+ */
+function peakMemory({ children }, foreign = 0) {
   const kilobytes = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${children.at(-1)?.pid}/status`, "utf8"))?.[1];
-  return `${(Number(kilobytes) / 1e3).toFixed(0)} MB`;
+  return `${((1024 * Number(kilobytes) - foreign) / MILLION).toFixed(0)} MB`;
 }
 
 /**
@@ -82,6 +85,6 @@ test("live", async ({ page, bench }) => {
   });
   const delays = shown.filter(([start]) => printed.has(start)).map(([start, time]) => time - printed.get(start));
   console.log(`from the terminal to the page: ${spread(delays)}`);
-  console.log(`the server's peak memory: ${peakMemory(bench)}`);
+  console.log(`the server's peak memory, without the stand-in's recording: ${peakMemory(bench, statSync(bench.path("air.cs8")).size)}`);
   expect(bench.printed.stdout).not.toContain('"type":"gap"');
 });

@@ -44,8 +44,9 @@ for (const kind of ["served", "saved"]) {
       bench.run(`synth ${IDLE.replaceAll("6ms", "2ms")} --rate 4M -o a.wav`);
       await open({ page, bench }, "a.wav");
       await expect(page.locator("#rows")).toContainText("SENS_REQ ×11, SENSB_REQ ×11");
+      await expect(page.locator(".note.flagged")).toHaveCount(1);
       await page.getByLabel("Problems only").check();
-      await expect(page.locator("#count")).toHaveText(/^23 of 24/);
+      await expect(page.locator("#count")).toHaveText("24 of 24 frames, 24 problems");
     });
 
     test("search and filters narrow the table", async ({ page, bench }) => {

@@ -43,7 +43,7 @@ test("the cursors measure the frame delay of NFCIP-1", async ({ page, bench }) =
 test("a selection exports as samples and as frames, which decode to the same", async ({ page, bench }) => {
   await page.goto(await bench.serve(`view ${RECORDING}`));
   await expect(page.locator("#count")).toHaveText(/^25 of/);
-  await page.getByLabel("A", { exact: true }).fill("0.06");
+  await page.getByLabel("A", { exact: true }).fill("60ms");
   await page.getByLabel("B", { exact: true }).fill("0.125");
   await page.keyboard.press("Enter");
   const wanted = bench.frames(RECORDING).filter(({ start_s }) => start_s > 0.06 && start_s < 0.125);
@@ -64,6 +64,10 @@ test("a live run can be watched, paused, turned up, recorded and saved", async (
   expect(power).toHaveLength(512);
   expect(Math.abs(centre - 13.56e6)).toBeLessThan(rate / 2);
 
+  await page.getByRole("button", { name: "Summary" }).click();
+  const latest = async () => parseFloat(await page.locator("#rows > :last-child > :first-child").innerText());
+  await expect.poll(latest).toBeGreaterThan((await latest()) + 1);
+
   await page.getByRole("button", { name: "Record" }).click();
   await page.getByRole("button", { name: "More gain" }).click();
   await expect(page.locator("#gain")).toHaveText("gain +4 dB");
@@ -83,6 +87,9 @@ test("a live run can be watched, paused, turned up, recorded and saved", async (
   await expect(page.locator("#notice")).toHaveText(/^saved the last [\d.]+ s as nfcscope-2.sigmf-meta$/);
   await page.getByRole("button", { name: "Resume" }).click();
   await expect(page.locator("#count")).not.toHaveText(count);
+  await page.getByRole("button", { name: "Save last" }).click();
+  await expect(page.locator("#notice")).toContainText("nfcscope-3");
+  expect(readFileSync(bench.path("nfcscope-3.sigmf-meta"), "utf8")).not.toContain("idle");
 
   await page.goto("about:blank");
   expect(await bench.interrupt()).toBe(0);

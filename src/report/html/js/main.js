@@ -185,6 +185,7 @@ function measureDelay() {
  */
 async function exportSelection(format) {
   const [{ source, ends }, [from, to]] = [capture, timeline.selection];
+  if (to <= capture.extent[0] || from >= capture.extent[1]) throw new Error("the cursors lie outside the capture");
   const first = capture.rowAt(from);
   const ids = Array.from({ length: Math.max(capture.rowAt(to) - first, 0) }, (_, place) => first + place).filter((id) => ends[id] <= to);
   const line = (/** @type {object} */ row) => `${JSON.stringify(Object.fromEntries(Object.entries(row).filter(([key]) => !ADDED_KEYS.includes(key))))}\n`;
@@ -250,11 +251,13 @@ addEventListener("keydown", (event) => {
 });
 Object.entries(CLICKS).forEach(([id, act]) => button(id).addEventListener("click", act));
 for (const id of ["search", "tech", "side", "fold", "field", "problems"]) {
-  part(id).addEventListener("input", () => updateLines().then(() => (table.chosen < 0 || id === "search" ? table.scrollTo(0) : table.reveal())));
+  part(id).addEventListener("input", () => updateLines().then(() => (table.chosen < 0 || id === "search" ? table.scrollTo(table.isLive ? Infinity : 0) : table.reveal())));
 }
 ["other", "identifiers", "nonces"].forEach((id) => part(id).addEventListener("input", updateDiff));
 select("captures").addEventListener("input", () => openCapture(Number(select("captures").value)).then(updateDiff));
-for (const id of ["captures", "other"]) select(id).append(...captures.map(({ state }, number) => new Option(state.title, String(number))));
+const fileNames = captures.map(({ state }) => state.title.replace(/.*[/\\]/, ""));
+const labels = new Set(fileNames).size === captures.length ? fileNames : captures.map(({ state }) => state.title);
+for (const id of ["captures", "other"]) select(id).append(...labels.map((label, number) => new Option(label, String(number))));
 select("captures").hidden = button("compare").hidden = captures.length < 2;
 
 /** Takes in what has been decoded since the last time, and returns whether more may come. */

@@ -100,7 +100,7 @@ export class Painter {
       // A steady level is not stretched until its noise fills the height.
       const [low, high] = isPhase ? [-size, size] : [Math.min(least, most - 0.2 * size), most];
       this.trace(signal, points, (value) => lower - ((value - low) / (high - low)) * (lower - upper), style);
-      const label = isPhase ? `phase ±${size.toFixed(0)}°` : `amplitude ${low.toPrecision(2)} to ${high.toPrecision(2)}`;
+      const label = isPhase ? `phase ±${size.toFixed(0)}°` : `amplitude ${Math.abs(low) < size / 100 ? 0 : low.toPrecision(2)} to ${high.toPrecision(2)}`;
       this.context.fillStyle = colour("wash");
       this.context.fillRect(2, lower - 14, this.context.measureText(label).width + 8, 14);
       this.write(label, 6, lower - 3, style);
@@ -128,7 +128,7 @@ export class Painter {
       context.fillStyle = flags & PROBLEM ? palette.bad : [palette.poller, palette.listener, palette.faint][lane];
       const [top, height] = lane === 2 ? [3, 2 * LANE - 2] : [3 + lane * LANE, LANE - 2];
       context.fillRect(left, top, Math.max(right - left, 1), height);
-      if (flags & FINDING) this.finding(left, capture.cache.get(id)?.findings[0]?.split(":")[0], end - first < 12);
+      if (flags & FINDING && right > 0) this.finding(left, capture.cache.get(id)?.findings[0]?.split(":")[0], end - first < 12);
       if (lane < 2 && right - left > 30) this.label(capture.cache.get(id), capture.nameOf(id), [left, right], top);
     }
   }

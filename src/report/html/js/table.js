@@ -40,6 +40,9 @@ export class Table {
   /** The first line in view. It is kept apart from the scroll bar, whose steps may be coarser. */
   first = 0;
   scrolledTo = 0;
+  /** Whether it grows, and whether it was left at its end. It then stays there, also when its height changes. */
+  isLive = false;
+  isAtEnd = true;
   scroller = part("scroller");
   /** @type {Map<string, string>} */
   folded = new Map();
@@ -51,6 +54,7 @@ export class Table {
       if (Math.abs(scrollTop - this.scrolledTo) < 1) return;
       this.scrolledTo = scrollTop;
       this.first = Math.round((scrollTop / Math.max(scrollHeight - clientHeight, 1)) * this.lastFirst);
+      this.isAtEnd = this.first >= this.lastFirst;
       this.draw();
     });
     // A live table is drawn anew between the press and the release, so no click would reach a line.
@@ -58,7 +62,7 @@ export class Table {
       const line = target instanceof Element ? target.closest(".row") : null;
       if (line instanceof HTMLElement) pick(Number(line.dataset.line), true);
     });
-    new ResizeObserver(() => this.scrollTo(this.first)).observe(this.scroller);
+    new ResizeObserver(() => this.keepPlace()).observe(this.scroller);
   }
 
   /** How many whole lines are in view. */
@@ -72,18 +76,21 @@ export class Table {
 
   /**
    * @param {import("./lines.js").Lines} lines
-   * @param {boolean} follows Whether to stay at the end, if it is there.
+   * @param {boolean} isLive
    */
-  show(lines, follows) {
-    const isAtEnd = this.first >= this.lastFirst;
-    [this.lines, this.folded] = [lines, new Map()];
-    this.scrollTo(follows && isAtEnd ? Infinity : this.first);
+  show(lines, isLive) {
+    [this.lines, this.folded, this.isLive] = [lines, new Map(), isLive];
+    this.keepPlace();
+  }
+
+  keepPlace() {
+    this.scrollTo(this.isLive && this.isAtEnd ? Infinity : this.first);
   }
 
   /** @param {number} first */
   scrollTo(first) {
     const { scroller, lastFirst } = this;
-    this.first = Math.max(Math.min(first, lastFirst), 0);
+    [this.first, this.isAtEnd] = [Math.max(Math.min(first, lastFirst), 0), first >= lastFirst];
     const travel = Math.min(lastFirst * LINE_HEIGHT, TALLEST);
     part("spacer").style.height = `${travel + scroller.clientHeight}px`;
     scroller.scrollTop = (this.first / Math.max(lastFirst, 1)) * travel;
@@ -128,7 +135,7 @@ export class Table {
     const [ids, { capture }] = [lines.rowsOf(line), lines];
     const [first, last] = [ids[0], ids[ids.length - 1]];
     const row = capture.cache.get(first);
-    const made = element("div", capture.flags[first] & PROBLEM ? "row flagged" : "row", element("span", "", capture.starts[first].toFixed(6)));
+    const made = element("div", ids.some((id) => capture.flags[id] & PROBLEM) ? "row flagged" : "row", element("span", "", capture.starts[first].toFixed(6)));
     if (row?.type === "frame" && ids.length === 1) {
       made.append(...cellsOf(row));
     } else {

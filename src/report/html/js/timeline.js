@@ -1,6 +1,6 @@
 // The timeline: which stretch of time it shows, its two cursors, and what the pointer does to them.
 import { FRAME } from "./capture.js";
-import { duration, find, input, oneAtATime, part } from "./dom.js";
+import { duration, find, input, notify, oneAtATime, part } from "./dom.js";
 import { AXIS, Painter } from "./painter.js";
 
 /** The shortest stretch that can be shown, and the one that follows a live signal at first. */
@@ -37,8 +37,9 @@ export class Timeline {
     }, { passive: false });
     this.canvas.addEventListener("pointerdown", (event) => this.drag(event, pick));
     CURSORS.forEach((id, which) => input(id).addEventListener("change", () => {
-      const time = parseFloat(input(id).value);
-      this.place(which, Number.isFinite(time) ? time : null);
+      const [, number, prefix] = /^\s*(-?\d*\.?\d+)\s*(?:([muµ]?)s)?\s*$/.exec(input(id).value) ?? [];
+      notify(number || !input(id).value ? "" : "type a time such as 0.02, 20ms or 500us");
+      this.place(which, number ? Number(number) / (prefix === "m" ? 1e3 : prefix ? 1e6 : 1) : null);
     }));
     new ResizeObserver(() => this.update()).observe(this.canvas);
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.draw());
