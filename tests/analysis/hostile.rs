@@ -24,6 +24,11 @@ fn report(events: &[Event], format: Format) -> Vec<u8> {
     bytes
 }
 
+/// How many more bytes a report has than an empty one, which as a page holds its script.
+fn growth(events: &[Event], format: Format) -> usize {
+    report(events, format).len().saturating_sub(report(&[], format).len())
+}
+
 /// Good frames that take turns, starting with the poller's.
 fn conversation(tech: Tech, frames: impl IntoIterator<Item = Vec<u8>>) -> Vec<Event> {
     let line = |(from, data): (&&str, Vec<u8>)| {
@@ -68,7 +73,7 @@ proptest! {
     ) {
         let events = conversation(tech, frames);
         for format in FORMATS {
-            prop_assert!(report(&events, format).len() < 30_000 + 3_000 * events.len());
+            prop_assert!(growth(&events, format) < 1_000 + 3_000 * events.len());
         }
     }
 
@@ -88,7 +93,7 @@ proptest! {
         }
         let events = Source::Proxmark.read(&file).events;
         for format in FORMATS {
-            prop_assert!(report(&events, format).len() < 30_000 + 3_000 * events.len());
+            prop_assert!(growth(&events, format) < 1_000 + 3_000 * events.len());
         }
     }
 
@@ -104,7 +109,7 @@ proptest! {
             let events = source.read(&bytes).events;
             prop_assert!(events.len() <= bytes.len() / 8);
             for format in FORMATS {
-                prop_assert!(report(&events, format).len() < 30_000 + 300 * bytes.len());
+                prop_assert!(growth(&events, format) < 1_000 + 300 * bytes.len());
             }
         }
     }
