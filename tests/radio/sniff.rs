@@ -153,12 +153,8 @@ fn a_terminal_gets_a_status_line() {
     let bench = Bench::new(POLL);
     let run = bench
         .run_in_shell(r#"script -qec "$*" /dev/null"#, &format!("sniff --duration 0.6 {MOCK_RADIO},loop=1"));
-    assert!(
-        ["| carrier -6 dBFS, ", " dB over noise | clipping 0.0 % |"]
-            .iter()
-            .all(|part| run.stdout.contains(part))
-    );
-    assert!(run.stdout.contains(" frames | 0 lost"));
+    assert!(["| carrier -6 dBFS, ", " dB over noise | "].iter().all(|part| run.stdout.contains(part)));
+    assert!(run.stdout.contains(" frames | clipping 0.0 % | 0 lost"));
     assert!(!sniff(&bench, "").stderr.contains('\x1b'));
 }
 
